@@ -48,6 +48,8 @@ summary = Table(
     Column("model_error", Double, nullable=False, server_default="0.13"),
     Column("mass_scale_error", Double, nullable=False, server_default="0.22"),
     Column("age_error", Double, nullable=False, server_default="0"),
+    Column("correlation_dex", Double, nullable=False, server_default="0.5"),
+    Column("extrapolation_error", Double, nullable=False, server_default="0.3"),
     check("counts", "n_fitted BETWEEN 0 AND n_sample AND n_stacks_fitted BETWEEN 0 AND n_stacks"),
 )
 

@@ -25,6 +25,8 @@ class SharedErrors(NamedTuple):
     model_error: float  # of each age bin's mass, as a share of it
     age_error: float  # the share of each bin's mass that belongs in others
     mass_scale_error: float  # in natural logarithms
+    correlation_dex: float = 0.5  # in age, over which the models' errors are alike
+    extrapolation_error: float = 0.3  # the fall of the cosmic rate between z = 0.1 and today
 
 
 def shared_errors(library_masses: Array | None) -> SharedErrors:

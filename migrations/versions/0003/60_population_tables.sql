@@ -5,7 +5,9 @@ ALTER TABLE sfhcat.summary
     ADD prior_share DOUBLE PRECISION DEFAULT '0.25' NOT NULL,
     ADD model_error DOUBLE PRECISION DEFAULT '0.13' NOT NULL,
     ADD mass_scale_error DOUBLE PRECISION DEFAULT '0.22' NOT NULL,
-    ADD age_error DOUBLE PRECISION DEFAULT '0' NOT NULL;
+    ADD age_error DOUBLE PRECISION DEFAULT '0' NOT NULL,
+    ADD correlation_dex DOUBLE PRECISION DEFAULT '0.5' NOT NULL,
+    ADD extrapolation_error DOUBLE PRECISION DEFAULT '0.3' NOT NULL;
 
 ALTER TABLE sfhcat.summary_member ALTER completeness DROP NOT NULL, ALTER weight DROP NOT NULL;
 

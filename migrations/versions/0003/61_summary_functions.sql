@@ -215,10 +215,8 @@ CREATE FUNCTION sfhcat.systematics(
 ) LANGUAGE sql STABLE AS $$
     WITH size AS (
         SELECT
-            prior_share, model_error, age_error, mass_scale_error, age_edges_gyr AS ages,
-            cardinality(total.bin_mass) AS n_bins,
-            0.5::float8 AS correlation_dex,  -- the models' errors are much alike for neighbouring ages
-            0.3::float8 AS extrapolation_error  -- the fall of the cosmic rate between z = 0.1 and today
+            prior_share, model_error, age_error, mass_scale_error, correlation_dex, extrapolation_error,
+            age_edges_gyr AS ages, cardinality(total.bin_mass) AS n_bins
         FROM sfhcat.summary JOIN sfhcat.run ON run.id = run_id
         WHERE run_id = the_run
     ),

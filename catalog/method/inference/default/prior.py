@@ -141,6 +141,14 @@ def _star_forming(rng: np.random.Generator, count: int, late_share: float = 0.15
     return _roughened(rng, rates, 0.2 * (late_share > 0))
 
 
+def _bulge_and_disc(rng: np.random.Generator, count: int) -> Array:
+    """No one decline is both mostly old and still active, as many spirals are."""
+    bulge = _rise_and_fall(rng, rng.uniform(11, 12.4, count), _log_uniform(rng, 0.5, 2, count))
+    disc = _rise_and_fall(rng, rng.uniform(9, 12.3, count), rng.normal(0.15, 0.14, count))
+    bulge, disc = (rates / (rates * _LENGTHS).sum(axis=0) for rates in (bulge, disc))
+    return _roughened(rng, disc + rng.uniform(0.1, 0.9, count) * (bulge - disc), 0.1)
+
+
 def _quenched(rng: np.random.Generator, count: int, late_share: float = 0.15) -> Array:
     start_gyr = _start_gyr(rng, count, late_share)
     rates = _rise_and_fall(rng, start_gyr, _log_uniform(rng, 0.15, 1.5, count))
@@ -161,7 +169,7 @@ def _continuity(rng: np.random.Generator, count: int) -> Array:
 
 
 _PRIORS: dict[str, list[tuple[Family, float]]] = {
-    "default": [(_star_forming, 0.45), (_quenched, 0.3), (_single_episode, 0.25)],
+    "default": [(_star_forming, 0.3), (_bulge_and_disc, 0.15), (_quenched, 0.3), (_single_episode, 0.25)],
     "old": [(partial(_star_forming, late_share=0.0), 0.5), (partial(_quenched, late_share=0.0), 0.5)],
     "continuity": [(_continuity, 1.0)],
 }

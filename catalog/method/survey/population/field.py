@@ -15,9 +15,10 @@ from catalog.method.survey.population.batch import Members
 PATTERNS = 24
 # Amplitudes are in e-folds of weight, and lengths in classes. The tilt in mean age is large, so that
 # thousands of galaxies can move the prior from one end of its range to the other.
-_AGE_TILT, _AGE_AMPLITUDE, _AGE_LENGTH = 2.0, 1.0, 2.5
+_AGE_TILT, _TILT_BY_OTHER, _AGE_CURVATURE = 2.0, 0.5, 0.5
 _OTHER_AMPLITUDE, _OTHER_LENGTH = 1.5, 1.0
-_JOINT_AMPLITUDE = 0.7
+# Free shapes in age are kept small. They would fit a library's faults with a very old and a young peak.
+_FREE_AMPLITUDE, _AGE_LENGTH = 0.2, 2.5
 # Of each trend, against the part that all galaxies share.
 _BY_TYPE, _BY_LUMINOSITY, _BY_REDSHIFT, _SECOND_ORDER = 0.5, 0.4, 0.15, 0.3
 _LUMINOSITY_SCALE_DEX, _REDSHIFT_SCALE = 0.4, 0.05
@@ -37,12 +38,12 @@ def patterns() -> Floats:
     age, birthrate, metallicity = component_classes()
     by_age = _correlation(age, _AGE_LENGTH)
     by_rate, by_metals = _correlation(birthrate, _OTHER_LENGTH), _correlation(metallicity, _OTHER_LENGTH)
-    tilt = _AGE_TILT * (age - age.mean()) / age.std()
+    tilt, by_other = (age - age.mean()) / age.std(), by_rate + by_metals
     covariance = (
-        np.outer(tilt, tilt)
-        + _AGE_AMPLITUDE**2 * by_age
-        + _OTHER_AMPLITUDE**2 * (by_rate + by_metals)
-        + _JOINT_AMPLITUDE**2 * (by_age * by_rate + (by_age + by_rate) * by_metals / 2)
+        np.outer(tilt, tilt) * (_AGE_TILT**2 + _TILT_BY_OTHER**2 * by_other)
+        + _AGE_CURVATURE**2 * np.outer(tilt**2 - 1, tilt**2 - 1)
+        + _OTHER_AMPLITUDE**2 * by_other
+        + _FREE_AMPLITUDE**2 * (by_age * by_other + by_rate * by_metals)
     )
     centring = np.eye(len(age)) - 1 / len(age)  # a constant changes no weight
     variances, vectors = np.linalg.eigh(centring @ covariance @ centring)
