@@ -16,6 +16,7 @@ from ingest import limits
 
 MAGIC = b"SIMPLE  ="
 CARD = 80
+_KEYWORD = 8
 _BLOCK = 2880
 _LEADING_CARDS = 10  # the standard puts the mandatory ones first
 _EXTENSION = b"XTENSION"
@@ -41,17 +42,20 @@ def card_value(card: bytes) -> Value:
             return text or None
 
 
-def _find_card(header: bytes, keyword: bytes, ending: bytes) -> int:
-    # Searching for the padded keyword is several times slower, because headers are mostly blanks.
-    start = keyword.ljust(8) + ending
-    at = header.find(keyword)
-    while at >= 0 and (at % CARD or not header.startswith(start, at)):
-        at = header.find(keyword, at + 1)
-    return at
+def _keywords(header: bytes) -> bytes:
+    """The first 8 bytes of each card, which are a tenth as much to search."""
+    return np.frombuffer(header, "u8")[:: CARD // _KEYWORD].tobytes()
 
 
-def _lookup(header: bytes, keyword: str) -> Value:
-    at = _find_card(header, keyword.encode(), b"=")
+def _find_card(header: bytes, keywords: bytes, keyword: bytes, ending: bytes) -> int:
+    padded, at = keyword.ljust(_KEYWORD), keywords.find(keyword)
+    while at >= 0 and (at % _KEYWORD or not header.startswith(padded + ending, at // _KEYWORD * CARD)):
+        at = keywords.find(keyword, at + 1)
+    return at // _KEYWORD * CARD
+
+
+def _lookup(header: bytes, keyword: str, keywords: bytes = b"") -> Value:
+    at = _find_card(header, keywords or _keywords(header), keyword.encode(), b"=")
     return None if at < 0 else card_value(header[at : at + CARD])
 
 
@@ -77,12 +81,13 @@ def _structure(cards: bytes) -> tuple[str, tuple[int, ...], str, int]:
 class Hdu:
     def __init__(self, index: int, header: bytes, offset: int) -> None:
         self.index = index
-        self.header = header
+        self.header, self._keywords = header, b""
         self.offset = offset  # of the data
         self.kind, self.shape, self.pixel_type, self.data_bytes = _structure(header[: _LEADING_CARDS * CARD])
 
     def get(self, keyword: str) -> Value:
-        return _lookup(self.header, keyword)
+        self._keywords = self._keywords or _keywords(self.header)
+        return _lookup(self.header, keyword, self._keywords)
 
     def comments(self, *keywords: str) -> list[str]:
         """Those of these cards, or with no keyword the COMMENT cards."""
@@ -133,7 +138,7 @@ def walk_hdus(stream: BinaryIO, size: int | None) -> Iterator[Hdu]:
 def _read_header(stream: BinaryIO, block: bytes) -> bytes:
     blocks = [block]
     while len(block) == _BLOCK:
-        if _find_card(block, b"END", b" ") >= 0:
+        if _find_card(block, _keywords(block), b"END", b" ") >= 0:
             return b"".join(blocks)
         limits.check_limit(len(blocks) * _BLOCK, limits.MAX_HEADER_BYTES, "bytes in a FITS header")
         block = stream.read(_BLOCK)

@@ -20,8 +20,9 @@ from ingest.records import SpectrumFile, TableFile
 
 logger = logging.getLogger(__name__)
 
-_CHUNK_BYTES = 6 << 20
-_CHUNK_FILES = 64
+# Between chunks, a helper waits some milliseconds for the loader's thread.
+_CHUNK_BYTES = 24 << 20
+_CHUNK_FILES = 128
 _LARGEST_AHEAD_BYTES = 128 << 20  # a larger file is streamed by the loader itself
 _BYTES_WORTH_A_HELPER = 200 << 20  # about a second of reading
 

@@ -91,10 +91,17 @@ class Indices:
 
 def ivar_without_spikes(solution: Solution) -> Array:
     """Less the cosmic rays that the fit masked. Dips stay, since they may be real, as Na D's often are."""
-    stellar, ivar = solution.continuum.filter, solution.prepared.ivar
-    excess = np.where((stellar.pixels.ivar == 0) & (stellar.model > 0), stellar.residual, 0.0)
-    is_spike = (excess * np.sqrt(ivar) > _SPIKE_SIGMAS) & (excess > _SPIKE_HEIGHT * stellar.model)
-    return np.where(is_spike, 0.0, ivar)
+    stellar, ivar = solution.continuum.filter, solution.prepared.ivar.copy()
+    _mask_spikes(stellar.pixels.ivar, stellar.model, stellar.residual, ivar)
+    return ivar
+
+
+@kernel
+def _mask_spikes(fitted_ivar: Array, model: Array, excess: Array, ivar: Array) -> None:
+    for pixel in range(len(ivar)):
+        is_high = fitted_ivar[pixel] == 0 and excess[pixel] > _SPIKE_HEIGHT * model[pixel] > 0
+        if is_high and excess[pixel] * math.sqrt(ivar[pixel]) > _SPIKE_SIGMAS:
+            ivar[pixel] = 0.0
 
 
 def _mgfe_prime(

@@ -201,9 +201,9 @@ def _apply(
     out: Dust,
 ) -> None:
     for draw in range(len(log_ratios)):
-        slope, quantile = 0, (draw + 0.5) * math.sqrt(2) % 1
-        while slope < len(slopes) - 1 and shares[slope] < quantile:
-            slope += 1
+        slope, turns = 0, (draw + 0.5) * math.sqrt(2)
+        for other in range(len(slopes) - 1):
+            slope += shares[other] < turns - int(turns)
         tau_v = total(load(levers, slope, 0) * load(log_ratios, draw, 0))
         tau_v += tau_errors[slope] * normal[draw % len(normal)]
         out.tau_v[draw], out.slope[draw] = tau_v, slopes[slope]

@@ -143,6 +143,19 @@ def least_of(_: Any, lanes: Any) -> Any:
 
 
 @_operation
+def running_total(_: Any, lanes: Any) -> Any:
+    """Each lane plus all before it (Hillis & Steele 1986)."""
+
+    def build(builder: Any, value: Any) -> Any:
+        for shift in (1, 2, 4, 8):
+            earlier = ir.Constant(_INTEGERS, [(lane - shift) % (2 * WIDTH) for lane in range(WIDTH)])
+            value = builder.fadd(value, builder.shuffle_vector(value, _constant(0.0), earlier))
+        return value
+
+    return _lanewise(build, lanes)
+
+
+@_operation
 def lane(_: Any, lanes: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         return builder.extract_element(*operands)

@@ -22,15 +22,15 @@ def gram_matrix(design: Table) -> Array:
     """`design.T @ design`."""
     shape = (design.shape[1],) * 2
     gram = np.zeros(shape)
-    _add_products(design, np.empty(shape, np.float32), gram)
-    if not math.isfinite(gram.trace()):
+    if not math.isfinite(_add_products(design, np.empty(shape, np.float32), gram)):
         raise UnfittableError("the fluxes or their errors are beyond any plausible range")
     return gram
 
 
 @kernel
-def _add_products(design: Table, partial: Table, gram: Array) -> None:
-    pixels, size = design.shape
+def _add_products(design: Table, partial: Table, gram: Array) -> float:
+    """Returns the trace."""
+    (pixels, size), trace = design.shape, 0.0
     for first in range(0, pixels, _CHUNK):
         last = first + _CHUNK if first + _CHUNK < pixels else pixels
         # Eight sums at a time, so that none waits for another.
@@ -61,8 +61,10 @@ def _add_products(design: Table, partial: Table, gram: Array) -> None:
             for column in range(row + 1):
                 gram[row, column] += partial[row, column]
     for row in range(size):
+        trace += gram[row, row]
         for column in range(row):
             gram[column, row] = gram[row, column]
+    return trace
 
 
 def triangle(gram: Array, chosen: Integers) -> Array:

@@ -2,7 +2,19 @@
 
 from catalog.method.arrays import Array, Integers, Table
 from catalog.method.kernels.compiled import kernel
-from catalog.method.kernels.lanes import WIDTH, exp, fma, full, lane, load, maximum, total
+from catalog.method.kernels.lanes import (
+    WIDTH,
+    exp,
+    fma,
+    full,
+    if_less,
+    lane,
+    load,
+    maximum,
+    minimum,
+    running_total,
+    total,
+)
 
 GOLDEN_RATIO = 0.6180339887498949  # its multiples fill the interval from 0 to 1 evenly
 # No weight is under exp(-30), which is nothing, and whose square is still a normal float32.
@@ -31,10 +43,11 @@ def draw(chi2: Table, least: float, row_sums: Array, phase: float, out: Integers
     whole = 0.0
     for row in range(rows):
         whole += row_sums[row]
-    row, start, before_row, before = 0, 0, 0.0, 0.0
+    row, start, before_row, before, step = 0, 0, 0.0, 0.0, whole / len(out)
     for index in range(len(out)):
         # Each draw is moved within its own slot, so that draws do not beat with a grid.
-        goal = (index + 0.01 + 0.98 * ((phase + index * GOLDEN_RATIO) % 1)) * whole / len(out)
+        turns = phase + index * GOLDEN_RATIO
+        goal = (index + 0.01 + 0.98 * (turns - int(turns))) * step
         while before_row + row_sums[row] < goal and row < rows - 1:
             before_row += row_sums[row]
             row, start, before = row + 1, 0, before_row
@@ -43,8 +56,7 @@ def draw(chi2: Table, least: float, row_sums: Array, phase: float, out: Integers
             if before + total(vector) >= goal or start == columns - WIDTH:
                 break
             before, start = before + total(vector), start + WIDTH
-        reached, chosen = before + lane(vector, 0), 0
-        for other in range(1, WIDTH):
-            if reached < goal and lane(vector, other) > 1e-12:
-                reached, chosen = reached + lane(vector, other), other
-        out[index] = row * columns + start + chosen
+        # Short of the last weight that counts, which rounding could otherwise pass.
+        reached = running_total(vector)
+        within = minimum(goal - before, lane(reached, WIDTH - 1) * (1 - 1e-6))
+        out[index] = row * columns + start + int(total(if_less(reached, within, 1.0, 0.0)))

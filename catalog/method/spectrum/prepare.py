@@ -32,6 +32,9 @@ _LEAST_RELATIVE_IVAR, _SURE_SNR = 1e-3, 10.0
 _TABLE_FIRST_LOGLAM, _TABLE_STEP, _TABLE_SIZE = 3.4, 1e-4, 8000
 _I_BAND_WIDTH_DEX = 0.07
 _EXTINCTION, _SKY, _ANCHOR, _FIRST_BAND = 0, 1, 2, 3
+# The columns of Observed.sources. A pixel that is not good has no flux and no variance.
+_LOW_EDGE, _IS_GOOD, _FLUX, _VARIANCE, _SIGMA = range(5)
+_TAPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +55,7 @@ class Prepared:
 class Observed(NamedTuple):
     """Checked pixels, ready for any rest frame."""
 
-    loglam: Array
-    flux: Floats
-    ivar: Floats
-    sigma_inst_kms: Floats
-    least_ivar: float
+    sources: Array
     extinction_r: float  # still to be removed
     typical_sigma_inst_kms: float
     table: Array
@@ -96,15 +95,16 @@ class Preparer:
         magnitudes = [
             _magnitude(band.name, *sums) for band, sums in zip(imaging.bands, band_sums.tolist(), strict=True)
         ]
-        pixels = loglam, flux, ivar, sigma_inst_kms, least_ivar
+        sources = np.zeros((len(loglam) + _TAPS + 1, _SIGMA + 1))
+        _fill_sources(loglam, flux, ivar, sigma_inst_kms, least_ivar, table, sources)
         curve_scale = in_sdss_r(float(extinction_r), imaging)
-        return Observed(*pixels, curve_scale, survey.sigma_inst_kms, table, observation.z, magnitudes)
+        return Observed(sources, curve_scale, survey.sigma_inst_kms, table, observation.z, magnitudes)
 
     def at_rest(self, observed: Observed, v_offset_kms: float) -> Prepared:
         """In the frame that recedes by `v_offset_kms` more than the given redshift says."""
         stretch = (1 + observed.z) * (1 + v_offset_kms / SPEED_OF_LIGHT_KMS)
         out = np.zeros((5, len(self._grid)))
-        _rebin(*observed[:8], self._grid.log_vacuum_edges + math.log10(stretch), stretch, out)
+        _rebin(*observed[:4], self._grid.log_vacuum_edges + math.log10(stretch), stretch, out)
         return Prepared(out[0], out[1], out[2], out[3], out[4], observed.magnitudes)
 
 
@@ -167,18 +167,36 @@ def _is_measured(flux: float, ivar: float, least_ivar: float) -> bool:
 
 
 @kernel
-def _table_row(loglam: float) -> int:
+def _table_row(loglam: float) -> np.uint32:
     row = int((loglam - _TABLE_FIRST_LOGLAM) * (1 / _TABLE_STEP) + 0.5)
-    return 0 if row < 0 else row if row < _TABLE_SIZE else _TABLE_SIZE - 1
+    return np.uint32(0 if row < 0 else row if row < _TABLE_SIZE else _TABLE_SIZE - 1)
 
 
 @kernel
-def _rebin(
+def _fill_sources(
     loglam: Array,
     flux: Floats,
     ivar: Floats,
     sigma_inst_kms: Floats,
     least_ivar: float,
+    table: Array,
+    out: Array,
+) -> None:
+    """The rows beyond the last pixel are empty, and the first of them reaches past any grid."""
+    last = len(loglam) - 1
+    for pixel in range(last + 1):
+        below = loglam[pixel - 1] if pixel else 2 * loglam[0] - loglam[1]
+        out[pixel, _LOW_EDGE], out[pixel, _SIGMA] = 0.5 * (below + loglam[pixel]), sigma_inst_kms[pixel]
+        if _is_measured(flux[pixel], ivar[pixel], least_ivar) and table[_table_row(loglam[pixel]), _SKY] == 0:
+            out[pixel, _IS_GOOD], out[pixel, _FLUX], out[pixel, _VARIANCE] = 1.0, flux[pixel], 1 / ivar[pixel]
+    for pixel in range(last + 1, len(out)):
+        out[pixel, _LOW_EDGE] = 2 * loglam[last] - out[last, _LOW_EDGE] if pixel == last + 1 else 1e300
+        out[pixel, _SIGMA] = sigma_inst_kms[last]
+
+
+@kernel
+def _rebin(
+    sources: Array,
     extinction_r: float,
     typical_sigma_kms: float,
     table: Array,
@@ -187,28 +205,27 @@ def _rebin(
     out: Array,
 ) -> None:
     """Conserves flux: each new pixel is the mean of the good observed ones, by their overlap with it."""
-    last = len(loglam) - 1
-    source = 0
-    low, high = 1.5 * loglam[0] - 0.5 * loglam[1], 0.5 * (loglam[0] + loglam[1])
+    source = np.uint32(0)
     for pixel in range(len(edges) - 1):
         left, right = edges[pixel], edges[pixel + 1]
         covered = summed = shared_variance = own_variance = 0.0
-        while low < right:
-            overlap = (high if high < right else right) - (low if low > left else left)
-            is_measured = _is_measured(flux[source], ivar[source], least_ivar)
-            if overlap > 0 and is_measured and table[_table_row(loglam[source]), _SKY] == 0:
-                variance = overlap / ivar[source]
-                covered += overlap
-                summed += overlap * flux[source]
+        passed = _TAPS
+        while passed == _TAPS:  # a fixed number at a time, since a test after each is often mispredicted
+            passed = 0
+            for tap in range(_TAPS):
+                row = np.uint32(source + tap)
+                low, high = sources[row, _LOW_EDGE], sources[np.uint32(row + 1), _LOW_EDGE]
+                overlap = (high if high < right else right) - (low if low > left else left)
+                overlap = overlap if overlap > 0 else 0.0
+                variance = overlap * sources[row, _VARIANCE]
+                covered += overlap * sources[row, _IS_GOOD]
+                summed += overlap * sources[row, _FLUX]
                 own_variance += overlap * variance
                 shared_variance += (high - low) * variance
-            if high > right or source == last:
-                break
-            source += 1
-            low = high
-            high = 0.5 * (loglam[source] + loglam[source + 1]) if source < last else 2 * loglam[last] - low
-        row = _table_row(0.5 * (left + right))
-        out[3, pixel] = sigma_inst_kms[source] if 0 < sigma_inst_kms[source] < 1e4 else typical_sigma_kms
+                passed += high <= right
+            source = np.uint32(source + passed)
+        row, sigma_kms = _table_row(0.5 * (left + right)), sources[source, _SIGMA]
+        out[3, pixel] = sigma_kms if 0 < sigma_kms < 1e4 else typical_sigma_kms
         out[4, pixel] = table[row, _ANCHOR]
         if covered >= _LEAST_PIXEL_COVERAGE * (right - left):
             scale = stretch * math.exp(extinction_r * table[row, _EXTINCTION]) / covered

@@ -166,16 +166,21 @@ def _whiten(
     correlated: float,
     states: Table,
 ) -> int:
-    state_variance, row = correlated, 0
+    """The state's variance is kept as a fraction, so that no pixel waits for the last one's division."""
+    above, below, row = correlated, 1.0, 0
     for pixel in range(len(ivar)):
-        weight, height = ivar[pixel], level[pixel]
-        inverse = weight / (noise_factor + (state_variance + white) * (height * height * weight))
-        gain, root = state_variance * height * inverse, math.sqrt(inverse)
+        height = level[pixel]
+        weight = ivar[pixel] / (noise_factor + white * (height * height * ivar[pixel]))
+        after = below + above * (height * height * weight)
+        share = weight / after
+        gain, root = above * height * share, math.sqrt(below * share)
         for start in range(0, columns.shape[1], WIDTH):
             state = load(states, 0, start)
             innovation = fma(state, -height, load(columns, pixel, start))
             store(columns, row, start, innovation * root)
             store(states, 0, start, fma(innovation, gain, state) * _MEMORY)
-        state_variance = state_variance * (1 - gain * height) * _MEMORY**2 + correlated * (1 - _MEMORY**2)
+        above, below = above * _MEMORY**2 + after * (correlated * (1 - _MEMORY**2)), after
+        if below > 1e30:
+            above, below = above / below, 1.0
         row += weight > 0
     return row
