@@ -6,6 +6,7 @@ import socket
 import stat
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -191,6 +192,7 @@ def test_root_can_use_programs_installed_under_a_private_home(home, monkeypatch)
     libraries = f"{install.parent.name}.libs"
     shutil.copytree(install.parents[1] / libraries, hidden.parents[1] / libraries)
     monkeypatch.setattr(programs, "bundled_bin", lambda: hidden / "bin")
+    monkeypatch.setattr(programs, "installed_bins", lambda: [hidden / "bin"])
     umask = os.umask(0o077)
     try:
         with EmbeddedServer(home / "catalog").use() as url, closing(psycopg2.connect(url)) as connection:
@@ -198,6 +200,23 @@ def test_root_can_use_programs_installed_under_a_private_home(home, monkeypatch)
     finally:
         os.umask(umask)
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
+
+
+@pytest.mark.parametrize(
+    ("version", "is_chosen"), [("18.6 (Debian)", True), ("17.2", False), ("18rc1", False)]
+)
+def test_an_installed_postgresql_of_the_same_major_version_is_preferred(monkeypatch, version, is_chosen):
+    with tempfile.TemporaryDirectory() as name:
+        installed = Path(name).resolve()
+        for program in ("postgres", "initdb"):
+            (installed / program).write_text(f"#!/bin/sh\necho '{program} (PostgreSQL) {version}'\n")
+            (installed / program).chmod(0o755)
+        installed.chmod(0o755)
+        monkeypatch.setenv("PATH", name)
+        assert installed in programs.installed_bins()
+        monkeypatch.setattr(programs, "installed_bins", lambda: [installed])
+        chosen = programs.Launcher(installed, programs.server_uid()).reachable_bin(installed)
+    assert (chosen == installed) == is_chosen
 
 
 def test_a_bad_setting_is_reported_in_the_servers_words(folder):

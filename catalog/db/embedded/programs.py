@@ -7,7 +7,9 @@ import pwd
 import re
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -28,6 +30,14 @@ def bundled_bin() -> Path:
         if folder.is_dir():
             return folder
     raise CatalogError(f"the PostgreSQL {POSTGRES_MAJOR} programs are missing; install sfhcat again")
+
+
+def installed_bins() -> list[Path]:
+    """Where Debian, this Python's conda environment or the PATH may have a PostgreSQL."""
+    on_path = shutil.which("postgres")
+    folders = [Path(f"/usr/lib/postgresql/{POSTGRES_MAJOR}/bin"), Path(sys.prefix, "bin")]
+    folders += [Path(on_path).resolve().parent] if on_path else []
+    return [folder for folder in folders if (folder / "postgres").exists() and (folder / "initdb").exists()]
 
 
 def is_root() -> bool:
@@ -109,7 +119,15 @@ class Launcher:
         )
 
     def reachable_bin(self, scratch: Path) -> Path:
-        """The bundled programs, or a copy in `scratch` when the uid cannot reach them."""
+        """A distribution's programs, which get its security updates, if they are of our major version.
+
+        Else the bundled ones, or a copy in `scratch` when the uid cannot reach them.
+        """
+        for folder in installed_bins():
+            with suppress(OSError):
+                version = self.run([folder / "postgres", "--version"]).stdout
+                if version.startswith(f"postgres (PostgreSQL) {POSTGRES_MAJOR}.".encode()):
+                    return folder
         original = bundled_bin()
         if not is_root() or self.run(["test", "-r", original / "postgres"]).returncode == 0:
             return original
