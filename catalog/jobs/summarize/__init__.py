@@ -49,19 +49,18 @@ def summarize(
         with db.engine.connect() as connection:
             if _is_current(connection, chosen):
                 return _report(connection, chosen, refreshed=False)
-        fitter = make_fitter(db, chosen)
+        chosen.require_current_method()
         with db.engine.begin() as connection:
             settings = open_summary(connection, chosen)
-        build_stacks(db, chosen, stacked_samples(settings), fitter=fitter, pool=pool, progress=progress)
-        # There are few stacks, so one worker fits them while the prior is learned.
-        with (
-            fitting_alongside(db, run=chosen.name, workers=1, stacks_only=True) as fitting,
-            db.engine.begin() as connection,
-        ):
-            close_summary(
-                connection, chosen, settings, fitting.beside(progress), lambda: fitting.finish(progress)
-            )
-            return _report(connection, chosen, refreshed=True)
+        # There are few stacks, so one worker starts while they are built, and fits them during the learning.
+        with fitting_alongside(db, run=chosen.name, workers=1, stacks_only=True) as fitting:
+            fitter = make_fitter(db, chosen)
+            build_stacks(db, chosen, stacked_samples(settings), fitter=fitter, pool=pool, progress=progress)
+            with db.engine.begin() as connection:
+                close_summary(
+                    connection, chosen, settings, fitting.beside(progress), lambda: fitting.finish(progress)
+                )
+                return _report(connection, chosen, refreshed=True)
 
 
 @contextmanager

@@ -66,9 +66,9 @@ class Supervisor:
         return self._tally
 
     def _wanted_size(self) -> int:
-        if self._options.follow or (self._options.workers and not self._is_filling):
-            return self._largest_size
         connection, stacks_only = self._link.connection, self._options.stacks_only
+        if self._options.follow or (self._options.workers and (stacks_only or not self._is_filling)):
+            return self._largest_size
         left = leases.count_unfinished(connection, self._run.id, stacks_only=stacks_only)
         if self._is_filling and not any(process.has_worked for process in self._working):
             return min(left, 1)  # it may have to compile, which more would only repeat, at the caller's cost
