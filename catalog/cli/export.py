@@ -85,6 +85,9 @@ def print_export_report(done: "ExportReport") -> None:
 
     spectra = counted(done.n_spectra, "spectrum", "spectra")
     say(f"Exported {spectra} to {done.folder}. Start with {WIDE_TABLE}.parquet, which has a row for each.")
+    if done.kept_bytes:
+        sizes = f"{done.kept_bytes / 1e6:,.1f} of its {done.n_bytes / 1e6:,.1f} MB"
+        say(f"{sizes} are unchanged results, which were kept from the earlier export.")
     for text in done.notes:
         note(text)
 

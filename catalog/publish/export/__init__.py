@@ -12,6 +12,7 @@ from catalog.jobs.pool import Pool
 from catalog.jobs.progress import Progress, no_progress
 from catalog.jobs.runs import DEFAULT_RUN
 from catalog.jobs.wording import counted
+from catalog.publish.export.earlier import EarlierExport
 from catalog.publish.export.fits import MOST_COLUMNS
 from catalog.publish.export.manifest import as_json, describe_catalog
 from catalog.publish.export.reading import Source, select_spectra
@@ -27,6 +28,8 @@ class ExportReport:
     folder: Path
     rows: dict[str, int]  # by file name
     notes: list[str]
+    n_bytes: int = 0  # of all the tables
+    kept_bytes: int = 0  # those that were copied from an earlier export in the folder
 
     @property
     def n_spectra(self) -> int:
@@ -47,6 +50,7 @@ def export(
     """Every run unless `run` names one. The wide table is of that run, else of `wide_run`.
 
     `where` is an SQL condition on the columns of `galaxies` and of that run's `galaxy_fits`.
+    Results that an earlier export in `folder` holds are copied from it, if they have not changed.
     """
     pool = Pool(workers)
     check_folder(folder, [name for name in export_names() if fits or not name.endswith(".fits")])
@@ -65,19 +69,32 @@ def export(
             age_edges_gyr=runs[0].stored_settings["age_edges_gyr"] if runs else (),
             spectrum_ids=ids,
         )
-        files = write_tables(
-            database, connection, staging, source, suffixes, threads=pool.size, progress=progress
+        written = write_tables(
+            database,
+            connection,
+            staging,
+            source,
+            suffixes,
+            earlier=EarlierExport(folder),
+            threads=pool.size,
+            progress=progress,
         )
-        staging.path(MANIFEST).write_text(as_json(manifest | {"files": files}))
+        staging.path(MANIFEST).write_text(
+            as_json(manifest | {"files": written.files, "parts": written.parts})
+        )
         staging.publish(superseded=[*export_names(), *RELEASE_PAGES])
-    return export_report(folder, files, _notes(manifest, files["galaxies.parquet"]["rows"]), fits=fits)
+    notes = _notes(manifest, written.files["galaxies.parquet"]["rows"])
+    return export_report(folder, written.files, notes, fits=fits, kept_bytes=written.kept_bytes)
 
 
-def export_report(folder: Path, files: dict[str, Any], notes: list[str], *, fits: bool) -> ExportReport:
+def export_report(
+    folder: Path, files: dict[str, Any], notes: list[str], *, fits: bool, kept_bytes: int = 0
+) -> ExportReport:
     rows = {name: about["rows"] for name, about in files.items()}
     if fits and f"{WIDE_TABLE}.fits" not in rows:
         notes.append(f"The wide table has no FITS copy, since FITS holds at most {MOST_COLUMNS} columns.")
-    return ExportReport(folder=folder, rows=rows, notes=notes)
+    n_bytes = sum(about["bytes"] for about in files.values())
+    return ExportReport(folder=folder, rows=rows, notes=notes, n_bytes=n_bytes, kept_bytes=kept_bytes)
 
 
 def _notes(manifest: dict[str, Any], n_spectra: int) -> list[str]:

@@ -1,6 +1,7 @@
 """Writes a Parquet file that describes itself to astropy, pandas and TOPCAT, each in its own convention."""
 
 import json
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
-from catalog.db.model import Field
+from catalog.db.model import Field, View
 from catalog.publish.export.spool import Spool, arrow_type
 from catalog.publish.export.votable import votable
 from catalog.publish.folder import MARK
@@ -35,15 +36,22 @@ _Dumper.add_representer(
 )
 
 
-def write_parquet(spool: Spool, path: Path) -> None:
+def file_fields(view: View) -> list[Field]:
     """astropy masks only by a column `x.mask`, so one follows for each column x that may hold a NULL."""
-    masked = _nullable(spool)
     masks = [
-        Field(name + _MASK_SUFFIX, "boolean", f"Whether {name} is NULL; for astropy.") for name in masked
+        Field(name + _MASK_SUFFIX, "boolean", f"Whether {name} is NULL; for astropy.")
+        for name in _nullable(view)
     ]
-    long = [name for name in masked if _may_be_long(spool.view[name])]
-    under = [Field(name + _UNDER_SUFFIX, "bigint", f"{name}, with 0 for NULL; for astropy.") for name in long]
-    fields = [*spool.view.fields, *masks, *under]
+    under = [
+        Field(name + _UNDER_SUFFIX, "bigint", f"{name}, with 0 for NULL; for astropy.")
+        for name in _long(view)
+    ]
+    return [*view.fields, *masks, *under]
+
+
+def write_parquet(spool: Spool, path: Path, row_groups: Iterable[pa.Table] | None = None) -> None:
+    """`row_groups` are the spool's rows, if they are not to be grouped by their size."""
+    fields, masked, long = file_fields(spool.view), _nullable(spool.view), _long(spool.view)
     metadata = {
         "origin": MARK,
         "description": spool.view.description,
@@ -56,19 +64,31 @@ def write_parquet(spool: Spool, path: Path) -> None:
     schema = pa.schema([_arrow_field(field) for field in fields], metadata)
     # Measured values hardly ever repeat, so a dictionary of them would only cost time.
     repeating = [field.name for field in fields if not field.type.startswith("real")]
-    with (
-        path.open("wb") as file,
-        pq.ParquetWriter(file, schema, compression="snappy", use_dictionary=repeating) as writer,
-    ):
-        for table in spool.tables(min_bytes=_ROW_GROUP_BYTES):
+    options = {"compression": "snappy", "use_dictionary": repeating, "write_page_index": False}
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
+        for table in spool.tables(min_bytes=_ROW_GROUP_BYTES) if row_groups is None else row_groups:
             columns = [*table.columns, *(table[name].is_null() for name in masked)]
             columns += [table[name].fill_null(0) for name in long]
-            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+            writer.write_table(
+                pa.Table.from_arrays(columns, schema=schema), row_group_size=len(table) or None
+            )
 
 
-def _nullable(spool: Spool) -> list[str]:
+def read_parquet(path: Path, names: Sequence[str]) -> Iterator[pa.Table]:
+    """Those columns, a row group at a time."""
+    with pa.OSFile(bytes(path)) as file:
+        reader = pq.ParquetFile(file)
+        for number in range(reader.num_row_groups):
+            yield reader.read_row_group(number, names, use_threads=False)
+
+
+def _nullable(view: View) -> list[str]:
     """By the model and not by the rows, so that every export has the same columns, of the same types."""
-    return [name for name in spool.view.names if name not in _NEVER_NULL.intersection(spool.view.key)]
+    return [name for name in view.names if name not in _NEVER_NULL.intersection(view.key)]
+
+
+def _long(view: View) -> list[str]:
+    return [name for name in _nullable(view) if _may_be_long(view[name])]
 
 
 def _may_be_long(field: Field) -> bool:
@@ -85,7 +105,7 @@ def _arrow_field(field: Field) -> pa.Field:
 
 def _pandas_metadata(spool: Spool) -> str:
     """Without it, pandas turns integers that have a NULL into floats, and booleans into objects."""
-    kinds = {name: str(spool.schema.field(name).type) for name in _nullable(spool)}
+    kinds = {name: str(spool.schema.field(name).type) for name in _nullable(spool.view)}
     nullable = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
     columns = [
         {
@@ -102,7 +122,7 @@ def _pandas_metadata(spool: Spool) -> str:
 
 
 def _astropy_metadata(spool: Spool, fields: list[Field]) -> str:
-    masked = {name: _masked_column(spool.view[name]) for name in _nullable(spool)}
+    masked = {name: _masked_column(spool.view[name]) for name in _nullable(spool.view)}
     meta = {"name": spool.view.name, "description": spool.view.description, "__serialized_columns__": masked}
     columns = [{"name": field.name, **_about(field)} for field in fields]
     return yaml.dump({"datatype": columns, "meta": meta}, Dumper=_Dumper)

@@ -33,12 +33,24 @@ class Source:
     edit: Callable[[pa.Table], pa.Table] = lambda table: table
 
 
-def copy_view(connection: Connection, spool: Spool, source: Source, *, on_batch: Callable[[], None]) -> None:
-    """Run by run, and in the order of the view's key, whatever the server's locale."""
+def copy_view(
+    connection: Connection,
+    spool: Spool,
+    source: Source,
+    *,
+    on_batch: Callable[[], None],
+    id_ranges: Callable[[str], Sequence[range]] | None = None,
+) -> None:
+    """Run by run, and in the order of the view's key, whatever the server's locale.
+
+    `id_ranges` gives the spectra to read of a run, if not all.
+    """
     view = spool.view
     conditions = ["run = %(run)s" if "run" in view.names else "true"]
     if source.spectrum_ids is not None and is_per_spectrum(view):
         conditions.append("spectrum_id = ANY (%(ids)s::bigint[])")
+    if id_ranges:
+        conditions.append("spectrum_id >= %(start)s AND spectrum_id < %(stop)s")
     keys = [f'"{name}"' + ' COLLATE "C"' * (view[name].type == "text") for name in view.key if name != "run"]
     columns = ", ".join(f'"{name}"' for name in view.names)
     query = f"SELECT {columns} FROM {quoted_name(source.schema, view.name)} WHERE {' AND '.join(conditions)}"
@@ -49,7 +61,9 @@ def copy_view(connection: Connection, spool: Spool, source: Source, *, on_batch:
         on_batch()
 
     for run in source.runs if "run" in view.names else [""]:
-        copy_query(connection, query, {"run": run, "ids": source.spectrum_ids}, spool.schema, take)
+        for ids in id_ranges(run) if id_ranges else [range(0)]:
+            parameters = {"run": run, "ids": source.spectrum_ids, "start": ids.start, "stop": ids.stop}
+            copy_query(connection, query, parameters, spool.schema, take)
 
 
 def copy_query(

@@ -54,8 +54,12 @@ class Spool:
 
     def append(self, table: pa.Table) -> None:
         self._writer.write_table(table.combine_chunks())
-        self.n_rows += len(table)
         self.with_nulls.update(name for name in self.schema.names if table[name].null_count)
+        self.count(table)
+
+    def count(self, table: pa.Table) -> None:
+        """Allows for rows of the file, of which it needs only the columns of text."""
+        self.n_rows += len(table)
         for name, width in self.widths.items():
             self.widths[name] = max(width, pc.max(pc.utf8_length(table[name])).as_py() or 0)
 

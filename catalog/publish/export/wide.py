@@ -3,14 +3,16 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from catalog.db.model import Field, View
 from catalog.db.model.inputs import GALAXY_EXTRAS
+from catalog.publish.export.parquet import read_parquet
 from catalog.publish.export.reading import Source
-from catalog.publish.export.spool import Spool
+from catalog.publish.export.spool import arrow_schema
 from catalog.publish.folder import WIDE_TABLE
 
 SOURCE_VIEWS = ("galaxies", "galaxy_fits", "galaxy_weights", "galaxy_sfh", "galaxy_extras")
@@ -44,14 +46,14 @@ def wide_view(source: Source) -> View:
     )
 
 
-def wide_rows(spools: Mapping[str, Spool], source: Source) -> Iterator[pa.Table]:
-    """A merge of the views already read, which spares the server a second pass."""
+def wide_rows(paths: Mapping[str, Path], source: Source) -> Iterator[pa.Table]:
+    """A merge of the views' Parquet files, which spares the server a second pass."""
     views, run = source.views, next(iter(source.runs), None)
     kept_names = [field.name for field in _kept(views)]
-    fits, weights, histories, kept = (_Follower(spools[name], run) for name in SOURCE_VIEWS[1:])
+    fits, weights, histories, kept = (_Follower(paths[name], views[name], run) for name in SOURCE_VIEWS[1:])
     names = wide_view(source).names
     n_bins = len(source.age_edges_gyr) - 1
-    for table in spools["galaxies"].tables():
+    for table in read_parquet(paths["galaxies"], views["galaxies"].names):
         for start in range(0, len(table), _BATCH_ROWS):
             galaxies = table.slice(start, _BATCH_ROWS)
             ids = galaxies["spectrum_id"]
@@ -100,11 +102,11 @@ def _aligned(fields: list[Field], rows: pa.Table, ids: pa.ChunkedArray) -> list[
 class _Follower:
     """Hands out one run's rows of a view that is sorted by spectrum_id."""
 
-    def __init__(self, spool: Spool, run: str | None) -> None:
-        name = pa.scalar(run, pa.string())
-        has_runs = "run" in spool.view.names
-        self._tables = (t.filter(pc.equal(t["run"], name)) if has_runs else t for t in spool.tables())
-        self._held = spool.schema.empty_table()
+    def __init__(self, path: Path, view: View, run: str | None) -> None:
+        self._tables = read_parquet(path, view.names)
+        if "run" in view.names:
+            self._tables = (t.filter(pc.equal(t["run"], pa.scalar(run, pa.string()))) for t in self._tables)
+        self._held = arrow_schema(view).empty_table()
 
     def through(self, last_id: pa.Scalar) -> pa.Table:
         while not len(self._held) or self._held["spectrum_id"][-1].as_py() <= last_id.as_py():

@@ -111,7 +111,7 @@ def export_release(
         suffixes = ("parquet", "fits") if fits else ("parquet",)
         files = write_tables(
             database, connection, staging, source, suffixes, threads=pool.size, progress=progress
-        )
+        ).files
         manifest = _manifest(release, credit, files)
         views = [*source.views.values(), wide_view(source)]
         pages = {
