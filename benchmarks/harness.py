@@ -15,25 +15,7 @@ from typing import NamedTuple
 SFHCAT = (sys.executable, "-m", "catalog")
 CALIFA_BANDS = Path("whole-galaxy", "califa-photometry.csv")  # in the folder of real data
 CORES = sorted(os.sched_getaffinity(0))
-
-# A process starts with its parent's peak memory, so the command is started from a small one.
-_STOPWATCH = """
-import ctypes, json, os, resource, subprocess, sys, time
-ctypes.CDLL(None).prctl(36, 1)  # PR_SET_CHILD_SUBREAPER, so that the server's time is counted when it ends
-os.sched_setaffinity(0, json.loads(sys.argv[1]))
-started = time.perf_counter()
-done = subprocess.run(sys.argv[2:], stdout=subprocess.PIPE, text=True)
-peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-seconds = time.perf_counter() - started
-time.sleep(0.05)
-try:
-    while os.waitpid(-1, os.WNOHANG)[0]:
-        pass
-except ChildProcessError:
-    pass
-cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-print(json.dumps([done.returncode, seconds, peak_mb, done.stdout, cpu_s]))
-"""
+_STOPWATCH = Path(__file__).with_name("stopwatch.py")
 
 
 class Timing(NamedTuple):
@@ -41,11 +23,12 @@ class Timing(NamedTuple):
     peak_mb: float  # of the command's largest process, the database server aside
     output: str
     cpu_s: float  # of all its processes, and of an embedded server that it started
+    total_mb: float  # of those together, at the most; sampled, so a brief peak may be missed
 
 
 def timed(*arguments: object, n_cores: int = 1, command: tuple[str, ...] = SFHCAT, **options) -> Timing:
     """An embedded server that the command starts is held to the same cores."""
-    stopwatch = [sys.executable, "-S", "-c", _STOPWATCH, json.dumps(CORES[:n_cores])]
+    stopwatch = [sys.executable, "-S", "-P", _STOPWATCH, json.dumps(CORES[:n_cores])]
     report = subprocess.check_output([*stopwatch, *command, *map(str, arguments)], **options)
     code, *timing = json.loads(report)
     if code != 0:
