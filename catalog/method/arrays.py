@@ -3,6 +3,7 @@
 In a batch, the first axis of every array is the galaxy. Where there are draws, they are the last axis.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -27,3 +28,10 @@ def stacked(records: Sequence[Record]) -> Record:
 def indexed(batch: Record, index: Any) -> Record:
     """The named tuple whose every array is that of `batch` at `index`."""
     return type(batch)(*(values[index] for values in batch))
+
+
+def log10(values: Floats) -> Floats:
+    """For draws. numpy's own is over three times slower on processors without AVX-512."""
+    logs = np.log(values)
+    logs *= 1 / math.log(10)
+    return logs

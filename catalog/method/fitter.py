@@ -61,7 +61,7 @@ class Fitter:
         self._dust = DustFitter(grid, self._attenuation, has_pattern=settings.preset != "paper")
         self._colour_errors = calibration_errors(settings.seed, settings.particles)[0]
         self._whole_galaxy = WholeGalaxyFitter(settings, len(self.libraries), self._attenuation)
-        self._two_regions = TwoRegions(settings, self._whole_galaxy)
+        self._two_regions = TwoRegions(settings)
         self._summarizer = Summarizer(settings, grid, self.libraries, self._attenuation)
         self._hubble_flow = DistanceModuli(cosmology, _HIGHEST_Z)
 
@@ -154,20 +154,20 @@ class Fitter:
         """The fibres, and then the two regions of each galaxy that has photometry."""
         count = self.settings.particles
         posterior = self._posterior(best_fits, count)
-        regions: list[Regions | None] = [None] * len(best_fits)
         if self.settings.preset == "paper":
-            return posterior, regions
-        for galaxy, fit in enumerate(posterior.fits):
-            measured = measurements_of(
-                fit.observation, has_active_nucleus=has_active_nucleus(fit.continuum.lines)
-            )
-            if measured is None:
-                continue
-            regions[galaxy] = found = self._whole_galaxy.fit(posterior, galaxy, measured, count)
-            if self._whole_galaxy.needs_pool(found):
+            return posterior, [None] * len(best_fits)
+        measurements = [
+            measurements_of(fit.observation, has_active_nucleus=has_active_nucleus(fit.continuum.lines))
+            for fit in posterior.fits
+        ]
+        regions = self._whole_galaxy.fit(posterior, measurements, count)
+        for galaxy, found in enumerate(regions):
+            if found is not None and self._whole_galaxy.needs_pool(found):
                 pool = self._posterior([best_fits[galaxy]], POOL_FACTOR * count)
-                regions[galaxy] = found = self._whole_galaxy.fit(pool, 0, measured, POOL_FACTOR * count)
-                posterior.overwrite(galaxy, pool.at(np.s_[..., found.parents]))
+                (pooled,) = self._whole_galaxy.fit(pool, [found.measured], POOL_FACTOR * count)
+                assert pooled is not None
+                regions[galaxy] = pooled
+                posterior.overwrite(galaxy, pool.at(np.s_[..., pooled.parents]))
         return posterior, regions
 
     def _summaries(self, posterior: Posterior, regions: Sequence[Regions | None], draws: int) -> Summaries:

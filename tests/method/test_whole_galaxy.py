@@ -81,13 +81,17 @@ def test_band_fluxes_equal_speclites_and_conserve_energy(z):
         0 * one,
         np.array([40]),
     )
-    (flux,), (absorbed,) = sed.band_fluxes(sed.band_tables(light, responses, attenuation), region)
+    (flux,) = sed.region_light(sed.band_tables(light, responses, attenuation), region)
+    totals = sed.totals_of(flux)
+    surviving, visual, visual_age, _ = (mass[:, None] * light.totals[7]).T
+    visual_emergent = (visual[:-1].sum() + visual[-1] * np.exp(-0.8)) * np.exp(-0.4)
+    assert_allclose(totals[:4], [surviving.sum(), visual.sum(), visual_age.sum(), visual_emergent], rtol=1e-5)
 
     spectra, wavelength_aa = mass[:, None] * light.spectra[7], models.wavelength_aa
     emergent = spectra[:-1].sum(axis=0) + spectra[-1] * np.exp(-0.8 * birth_cloud_curve(wavelength_aa))
     emergent *= np.exp(-0.4 * attenuation.curves(wavelength_aa)[:, 6])
     taken = spectra.sum() - emergent.sum() + mass[-1] * light.lyman_lines[7, -1]
-    assert absorbed == pytest.approx(taken, rel=0.03)
+    assert totals.absorbed_lsun == pytest.approx(taken, rel=0.03)
     per_aa = (emergent + taken * sed._dust_spectra()[40]) / np.diff(models.edges_aa) / (1 + z)
     seen = per_aa * constants.L_sun / units.Angstrom / (4 * np.pi * (10 * units.pc) ** 2)
     seen = seen.to("erg / (s cm2 Angstrom)")
@@ -108,8 +112,9 @@ def test_the_likelihood_of_the_bands_equals_a_plain_one(spiral):
     measured, rng = measurements_of(spiral, has_active_nucleus=False), np.random.default_rng(0)
     flux, error = (values / measured.transmission for values in (measured.flux_nmgy, measured.error_nmgy))
     known, free = np.zeros((2, 50, 16), np.float32)
-    known[:, :14], free[:, :14] = 0.3 * flux, flux * np.exp(rng.normal(0, 0.08, (50, 14)))
-    found = weigh(Trials(known, free), measured, np.arange(14))
+    known[:, :14] = np.tile(rng.uniform(0.2, 0.4, (10, 1)), (5, 1)) * flux
+    free[:, :14] = flux * np.exp(rng.normal(0, 0.08, (50, 14)))
+    found = weigh(Trials(known[:10], free), measured)
 
     floor, known, free = measured.bands.error_floor, known[:, :14], free[:, :14]
     weights = measured.sets_scale / (error**2 + (floor * flux) ** 2)

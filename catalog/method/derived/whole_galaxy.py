@@ -1,33 +1,28 @@
 """The whole galaxy's columns, from its two regions or, in the paper preset, from its light alone."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Floats, Mask, Table, stacked
+from catalog.method.arrays import Array, Floats, Mask, log10, stacked
 from catalog.method.derived.aperture import LARGEST_COLOUR_SHIFT, fiber_deficits_mag
+from catalog.method.derived.band_magnitudes import FittedBands, band_magnitudes, fitted_bands
 from catalog.method.derived.estimate import Estimate
-from catalog.method.derived.marginals import percentiles
-from catalog.method.derived.rest_frame import LONGEST_REACH, RestMagnitudes, in_rest_order
+from catalog.method.derived.rest_frame import RestMagnitudes
 from catalog.method.inference.posterior import Posterior, Stars
-from catalog.method.observation import Observation
-from catalog.method.photometry.bands import AB_MAG_OF_ONE_NMGY
-from catalog.method.photometry.measurements import petrosian_places
-from catalog.method.photometry.whole_galaxy import REST_BANDS, Regions, Whole, WholeGalaxyFitter
+from catalog.method.photometry.sed import Totals, totals_of
+from catalog.method.photometry.whole_galaxy import REST_BANDS, Regions
 from catalog.method.results import BandFit
 from catalog.method.settings import FitSettings
 from catalog.method.streams import Stream, calibration_errors, generator
 
 _PHOTOMETRY_ERROR_DEX = 0.02
-_LEAST_MAGNITUDE_ERROR, _LEAST_K_ERROR = 0.03, 0.01
-_EXTRAPOLATION_ERROR_MAG = 0.2  # per e-fold in wavelength beyond the measured bands
 # The spectrum is fainter than the whole galaxy by this many magnitudes, or one of them is wrong.
 _PLAUSIBLE_DEFICITS_MAG = (-0.5, 7.0)
 _PAPERS_OUTER_SFR_ERROR_DEX = 0.25
-_MODELS_SHARE_OF_FLOOR = 0.6  # a band that was not fitted is predicted with this much of its error floor
-_REST_WAVELENGTHS_AA = np.array([3560.0, 4720.0, 6190.0, 7500.0])
 
 
 class WholeGalaxies(NamedTuple):
@@ -44,98 +39,66 @@ class WholeGalaxies(NamedTuple):
     rest: RestMagnitudes | None  # None where they come from the spectrum
 
 
+class _Whole(NamedTuple):
+    """Draws of both regions together. Unless noted, each is (draws,)."""
+
+    mass: Floats  # (cells, draws): Msun formed
+    disc_mass: Floats  # (cells,)
+    sfr_over_fiber: Floats
+    surviving_factor: Floats
+    totals: Floats  # a row for each of Totals
+
+
 class TwoRegions:
     """Adds up the regions of each galaxy of a batch."""
 
-    def __init__(self, settings: FitSettings, fitter: WholeGalaxyFitter) -> None:
-        self._fitter, self._draws = fitter, settings.particles
+    def __init__(self, settings: FitSettings) -> None:
         self._zero_point_errors = calibration_errors(settings.seed, settings.particles)[2]
-        self._band_errors = generator(settings.seed, Stream.APERTURE).standard_normal(self._draws, np.float32)
+        self._band_errors = generator(settings.seed, Stream.APERTURE).standard_normal(
+            settings.particles, np.float32
+        )
 
     def __call__(self, posterior: Posterior, regions: Sequence[Regions | None]) -> WholeGalaxies:
         """`posterior` has its own draws only. A galaxy's regions are None if it has no photometry."""
-        nothing = np.full(posterior.draws.frac.shape[1:], np.nan, np.float32)
-        wholes = [Whole(nothing, nothing, *nothing[:5])] * len(regions)
-        bands: list[BandFit | None] = [None] * len(regions)
-        rest, scale_error = (
-            np.full((4, len(regions), len(REST_BANDS)), np.nan),
-            np.zeros(len(regions), np.float32),
-        )
+        # Galaxies that have the same bands are summarised together.
+        groups: dict[object, dict[int, Regions]] = defaultdict(dict)
         for galaxy, one in enumerate(regions):
             if one is not None:
-                wholes[galaxy], flux, fiber_flux = self._fitter.add_up(posterior, galaxy, one)
-                observation = posterior.fits[galaxy].observation
-                bands[galaxy], rest[:, galaxy] = self._magnitudes(observation, one, flux, fiber_flux)
-                scale_error[galaxy] = _scale_error_dex(one)
+                groups[one.measured.bands.names, posterior.fits[galaxy].observation.filters][galaxy] = one
+        bands: dict[int, BandFit] = {}
+        rest = np.full((4, len(regions), len(REST_BANDS)), np.nan)
+        scale_error, is_plausible = np.zeros(len(regions), np.float32), np.ones(len(regions), bool)
+        for group in groups.values():
+            galaxies, fitted = [*group], fitted_bands([*group.values()])
+            observations = [posterior.fits[galaxy].observation for galaxy in galaxies]
+            fits, rest[:, galaxies] = band_magnitudes(observations, fitted, self._band_errors)
+            bands.update(zip(galaxies, fits, strict=True))
+            scale_error[galaxies], is_plausible[galaxies] = _scale_error_dex(fitted), _is_plausible(fitted)
 
-        whole = stacked(wholes)
+        nothing = np.full(posterior.draws.frac.shape[1:], np.nan, np.float32)
+        unknown = _Whole(nothing, nothing[:, 0], nothing[0], nothing[0], nothing[: len(Totals._fields)])
+        whole = stacked([unknown if one is None else _added_up(one) for one in regions])
+        totals = Totals(*whole.totals.swapaxes(0, 1))
         formed, error_dex = whole.mass.sum(axis=1), scale_error[:, None] * self._zero_point_errors
         stars = Stars(
             edges_gyr=posterior.sampling.cell_edges_gyr[..., None].astype(np.float32),
             frac=whole.mass / formed[:, None],
-            log_mass_formed=np.log10(formed) + error_dex,
-            surviving=whole.surviving_mass / formed,
-            light_age_gyr=whole.light_age_gyr,
-            tau_v=whole.tau_v,
+            log_mass_formed=log10(formed) + error_dex,
+            surviving=totals.surviving_mass * whole.surviving_factor / formed,
+            light_age_gyr=totals.visual_age / totals.visual,
+            tau_v=np.log(totals.visual / totals.visual_emergent),
         )
         return WholeGalaxies(
             stars=stars,
-            disc_mass=whole.disc_mass.mean(axis=2),
-            log_sfr_over_fiber=whole.log_sfr_over_fiber,
-            log_infrared_lsun=np.log10(whole.infrared_lsun + 1e-6 * formed) + error_dex,
+            disc_mass=whole.disc_mass.astype(float),
+            log_sfr_over_fiber=log10(whole.sfr_over_fiber),
+            log_infrared_lsun=log10(totals.absorbed_lsun + 1e-6 * formed) + error_dex,
             fiber_share=np.array([np.nan if one is None else one.fiber_share for one in regions]),
             has_photometry=np.array([one is not None for one in regions]),
-            is_plausible=np.array([one is None or _is_plausible(one) for one in regions]),
-            bands=bands,
+            is_plausible=is_plausible,
+            bands=[*map(bands.get, range(len(regions)))],
             rest=RestMagnitudes(Estimate(*rest[:2]), Estimate(*rest[2:])),
         )
-
-    def _magnitudes(
-        self, observation: Observation, regions: Regions, flux: Table, fiber_flux: Table
-    ) -> tuple[BandFit, Array]:
-        """The fit of each band; and the rest-frame magnitudes, the K-corrections and the errors of both."""
-        measured, count = regions.measured, len(regions.is_used)
-        bands, extinction_mag = measured.bands, -2.5 * np.log10(measured.transmission)
-        drawn = _magnitude(np.ascontiguousarray(flux.T))
-        seen = petrosian_places(bands, observation.filters)
-        k_error = (drawn[seen] - drawn[count + 1 :]).std(axis=1)
-        model_error = (_MODELS_SHARE_OF_FLOOR * bands.error_floor * ~regions.is_used).astype(np.float32)
-        drawn[:count] += model_error[:, None] * self._band_errors
-        drawn.sort()
-        spread = percentiles(drawn)
-        band_fit = BandFit(
-            names=bands.names,
-            wavelength_aa=bands.wavelength_aa,
-            flux_nmgy=measured.flux_nmgy,
-            error_nmgy=measured.error_nmgy,
-            is_used=regions.is_used,
-            model_mag=spread[:count] + extinction_mag[:, None],
-            fiber_mag=_magnitude(fiber_flux.mean(axis=0)[:count]) + extinction_mag,
-        )
-
-        # The model only carries the measured magnitudes to other wavelengths (Hogg et al. 2002).
-        is_near = regions.is_used & measured.sets_scale
-        order = np.argsort(bands.wavelength_aa[is_near])
-        residual = (_magnitude(measured.flux_nmgy) - band_fit.model_mag[:, 2])[is_near][order]
-        wanted_aa = np.append(bands.wavelength_aa[seen], _REST_WAVELENGTHS_AA * (1 + observation.z))
-        offsets = np.interp(wanted_aa, bands.wavelength_aa[is_near][order], residual)
-        measured_aa = bands.wavelength_aa[is_near]
-        reddest_aa = max(measured_aa.max(), 10 ** observation.loglam[-1])
-        apparent = np.where(
-            wanted_aa[3:] < LONGEST_REACH * reddest_aa, spread[count:, 2] + offsets[3:], np.nan
-        )
-        beyond = (
-            _EXTRAPOLATION_ERROR_MAG
-            * np.log(wanted_aa / wanted_aa.clip(measured_aa.min(), measured_aa.max()))[3:]
-        )
-        error = np.sqrt(
-            ((spread[count:, 3] - spread[count:, 1]) / 2) ** 2 + _LEAST_MAGNITUDE_ERROR**2 + beyond**2
-        )
-        observed, k_error = in_rest_order(
-            [observation] * 2, np.array([spread[seen, 2] + offsets[:3], k_error])
-        )
-        k_error = np.sqrt(k_error**2 + _LEAST_K_ERROR**2 + beyond**2)
-        return band_fit, np.where(np.isnan(apparent), np.nan, [apparent, error, observed - apparent, k_error])
 
 
 def scaled_by_light(posterior: Posterior, settings: FitSettings) -> WholeGalaxies:
@@ -164,31 +127,33 @@ def scaled_by_light(posterior: Posterior, settings: FitSettings) -> WholeGalaxie
     )
 
 
-def _magnitude(flux_nmgy: Floats | Array) -> Any:
-    return AB_MAG_OF_ONE_NMGY - 2.5 * np.log10(flux_nmgy)
+def _added_up(regions: Regions) -> _Whole:
+    in_fiber, mass = regions.fiber.mass, regions.fiber.mass + regions.outskirts.mass
+    return _Whole(
+        mass=mass * regions.formed_factor,
+        disc_mass=regions.disc_mass,
+        sfr_over_fiber=(mass[-1] + mass[-2]) / (in_fiber[-1] + in_fiber[-2]),
+        surviving_factor=regions.surviving_factor,
+        totals=np.array(totals_of(regions.light)),
+    )
 
 
-def _scale_error_dex(regions: Regions) -> float:
-    """The error of the galaxy's total flux. The draws lack it, since each was scaled to fit the bands."""
-    measured, chosen = regions.measured, regions.is_used & regions.measured.sets_scale
-    variances = (measured.error_nmgy / measured.flux_nmgy)[chosen] ** 2 + measured.bands.error_floor[
-        chosen
-    ] ** 2
-    return math.hypot(_PHOTOMETRY_ERROR_DEX, (1 / variances).sum() ** -0.5 / math.log(10))
+def _scale_error_dex(bands: FittedBands) -> Array:
+    """The error of each galaxy's total flux. The draws lack it, since each was scaled to fit the bands."""
+    variances = (bands.error_nmgy / bands.flux_nmgy) ** 2 + bands.error_floor**2
+    precision = np.where(bands.is_used & bands.sets_scale, 1 / variances, 0).sum(axis=1)
+    return np.hypot(_PHOTOMETRY_ERROR_DEX, precision**-0.5 / math.log(10))
 
 
-def _is_plausible(regions: Regions) -> bool:
+def _is_plausible(bands: FittedBands) -> Mask:
     """Whether the spectrum and the bands can belong to the same galaxy.
 
     The fibre must hold a believable share of the light, and most bands must have been fitted. Setting a
     band aside is trusted only if three others remain, since with fewer the wrong one cannot be identified.
     """
-    measured, deficit_mag = regions.measured, -2.5 * math.log10(max(regions.fiber_share, 1e-30))
-    is_aside = measured.is_usable & ~regions.is_used
-    too_few_left = any(
-        (is_aside & among).any() and (regions.is_used & among).sum() < 3
-        for among in (measured.sets_scale, measured.is_usable)
-    )
-    too_many_aside = is_aside.sum() > measured.is_usable.sum() / 3
-    low, high = _PLAUSIBLE_DEFICITS_MAG
-    return low < deficit_mag < high and not too_few_left and not too_many_aside
+    deficit_mag, (low, high) = -2.5 * np.log10(bands.fiber_share), _PLAUSIBLE_DEFICITS_MAG
+    is_aside = bands.is_usable & ~bands.is_used
+    is_doubtful = is_aside.sum(axis=1) > bands.is_usable.sum(axis=1) / 3
+    for among in (bands.sets_scale, bands.is_usable):
+        is_doubtful |= (is_aside & among).any(axis=1) & ((bands.is_used & among).sum(axis=1) < 3)
+    return (low < deficit_mag) & (deficit_mag < high) & ~is_doubtful

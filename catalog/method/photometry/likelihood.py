@@ -1,5 +1,6 @@
 """How well trial galaxies fit the bands, and which bands no galaxy can fit."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,11 @@ _FEWEST_EFFECTIVE_TRIALS = 25.0
 
 
 class Trials(NamedTuple):
-    """A trial galaxy is a known flux plus a flux whose scale is free. Each is (trials, padded bands)."""
+    """A trial galaxy is a known flux plus a flux whose scale is free.
+
+    Each is a table of light, whose first columns are the measured bands. `scalable` has a row for each trial,
+    and the rows of `known` repeat as often as needed.
+    """
 
     known: Table
     scalable: Table
@@ -30,38 +35,34 @@ class Weighed(NamedTuple):
 
     @property
     def effective_trials(self) -> float:
-        return float(self.weights.sum() ** 2 / (self.weights**2).sum())
+        return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
 
 
-def weigh(trials: Trials, measured: Measurements, bands: Integers) -> Weighed:
-    """The likelihood of each trial. The bands that none comes near are set aside, the worst first.
-
-    Args:
-        bands: the places among `measured` of the trials' columns.
-    """
-    flux, error = (
-        values[bands] / measured.transmission[bands] for values in (measured.flux_nmgy, measured.error_nmgy)
-    )
+def weigh(trials: Trials, measured: Measurements) -> Weighed:
+    """The likelihood of each trial. The bands that none comes near are set aside, the worst first."""
+    bands = measured.is_usable.nonzero()[0]
+    flux, error = (np.array([measured.flux_nmgy, measured.error_nmgy]) / measured.transmission)[:, bands]
     floor, sets_scale = measured.bands.error_floor[bands], measured.sets_scale[bands]
     unit = float(flux[sets_scale].max())  # so that squares stay within single precision
-    data = np.zeros((5, padded(len(bands))), np.float32)
-    data[:3, : len(bands)] = flux / unit, (error / unit) ** 2, floor**2 * np.maximum(flux / unit, 0)
-    data[1, len(bands) :] = 1
+    flux, variance = flux / unit, (error / unit) ** 2
+    data = np.zeros((5, padded(int(bands[-1]) + 1)), np.float32)
+    data[1] = 1
+    data[:3, bands] = flux, variance, floor**2 * np.maximum(flux, 0)
+    data[3, bands[sets_scale]] = 1 / (variance + (floor * flux) ** 2)[sets_scale]
+    data[4, bands] = 1
 
-    is_used = np.ones(len(bands), bool)
-    chi2, scale = np.empty((2, len(trials.known)), np.float32)
-    squares = np.empty_like(trials.known)
+    is_used = measured.is_usable.copy()
+    chi2, scale = np.empty((2, len(trials.scalable)), np.float32)
+    squares = np.empty((len(chi2), data.shape[1]), np.float32)
     while True:
-        data[3, : len(bands)] = np.where(sets_scale & is_used, unit**2 / (error**2 + (floor * flux) ** 2), 0)
-        data[4, : len(bands)] = is_used
         _fill_chi2(*trials, np.float32(1 / unit), data, scale, squares, chi2)
         weights = np.exp(0.5 * (chi2.min() - chi2))
-        misfit = (weights @ squares)[: len(bands)] / weights.sum() * is_used
+        misfit = (weights @ squares) * data[4]
         worst = int(misfit.argmax())
-        is_last_of_scale = sets_scale[worst] and np.count_nonzero(sets_scale & is_used) == 1
-        if not misfit[worst] > _OUTLIER_SIGMAS**2 or is_last_of_scale:
+        is_last_of_scale = data[3, worst] > 0 and np.count_nonzero(data[3]) == 1
+        if not misfit[worst] > _OUTLIER_SIGMAS**2 * weights.sum() or is_last_of_scale:
             return Weighed(weights, scale, is_used)
-        is_used[worst] = False
+        is_used[worst], data[3:, worst] = False, 0
 
 
 def resample(weighed: Weighed, parents: int, count: int, libraries: int) -> Integers:
@@ -73,14 +74,16 @@ def resample(weighed: Weighed, parents: int, count: int, libraries: int) -> Inte
     while weighed.effective_trials < _FEWEST_EFFECTIVE_TRIALS:
         weighed = weighed._replace(weights=np.sqrt(weighed.weights + 1e-30))
     by_parent = weighed.weights.reshape(-1, parents).T
-    running = np.cumsum(by_parent + 1e-12, dtype=float)
-    ends = np.append(0, running)[_parts(parents, libraries) * by_parent.shape[1]]
+    running = np.zeros(by_parent.size + 1)
+    np.cumsum(by_parent + 1e-12, dtype=float, out=running[1:])
+    ends = running[_parts(parents, libraries) * by_parent.shape[1]]
     # Systematic resampling (Kitagawa 1996).
-    chosen = running.searchsorted(np.interp(np.arange(count) + 0.5, _parts(count, libraries), ends))
+    chosen = running[1:].searchsorted(np.interp(np.arange(0.5, count), _parts(count, libraries), ends))
     parent, generation = np.divmod(chosen, by_parent.shape[1])
     return generation * parents + parent
 
 
+@cache
 def _parts(count: int, parts: int) -> Integers:
     return np.array([round(count * part / parts) for part in range(parts + 1)])
 
@@ -95,21 +98,23 @@ def _fill_chi2(
     and 1 for a band that is used. The floor multiplies the geometric mean of model and data, which makes it
     an error in magnitudes for a bright band, and leaves a faint band its error in flux.
     """
-    for trial in range(len(known)):
+    parent = -1
+    for trial in range(len(scalable)):
+        parent = parent + 1 if parent + 1 < len(known) else 0
         products, norms = full(0.0), full(0.0)
-        for start in range(0, known.shape[1], WIDTH):
+        for start in range(0, data.shape[1], WIDTH):
             free = load(scalable, trial, start) * per_unit
             weighted = free * load(data, 3, start)
             products = fma(
-                weighted, fma(load(known, trial, start), -per_unit, load(data, 0, start)), products
+                weighted, fma(load(known, parent, start), -per_unit, load(data, 0, start)), products
             )
             norms = fma(weighted, free, norms)
         best = total(products) / total(norms)
         scale[trial] = best if best > 0 else 0.0
 
         logs = full(0.0)
-        for start in range(0, known.shape[1], WIDTH):
-            model = fma(load(scalable, trial, start), scale[trial], load(known, trial, start)) * per_unit
+        for start in range(0, data.shape[1], WIDTH):
+            model = fma(load(scalable, trial, start), scale[trial], load(known, parent, start)) * per_unit
             residual = model - load(data, 0, start)
             variance = maximum(fma(model, load(data, 2, start), load(data, 1, start)), 1e-20)
             square = residual * residual / variance

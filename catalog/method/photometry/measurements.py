@@ -70,7 +70,7 @@ def measurements_of(observation: Observation, *, has_active_nucleus: bool) -> Me
         flux[places], error[places] = given.flux_nmgy, given.error_nmgy
     extinctions_mag = extinctions_of(observation) or (0.0, 0.0, 0.0)
     extinction_mag = in_sdss_r(extinctions_mag[1], imaging) * bands.extinction
-    places = petrosian_places(bands, imaging)
+    places = petrosian_places(bands.names, imaging)
     extinction_mag[places] = extinctions_mag
 
     is_usable = (flux > 0) | (error > 0)
@@ -99,9 +99,9 @@ def measurements_of(observation: Observation, *, has_active_nucleus: bool) -> Me
     return Measurements(bands, flux, error, 10 ** (-0.4 * extinction_mag), is_usable, sets_scale)
 
 
-def petrosian_places(bands: BandSet, imaging: Imaging) -> list[int]:
-    """Where the three bands of a survey's images stand in the set."""
-    return [*map(bands.names.index, _petrosian_names(imaging))]
+def petrosian_places(names: tuple[str, ...], imaging: Imaging) -> list[int]:
+    """Where the three bands of a survey's images stand among the names of a set."""
+    return [*map(names.index, _petrosian_names(imaging))]
 
 
 def _petrosian_fluxes(observation: Observation) -> list[_PetrosianFlux]:

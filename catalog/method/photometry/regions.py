@@ -5,11 +5,12 @@ show. So on the whole they are younger, poorer in metals and less dusty than the
 CALIFA (Gonzalez Delgado et al. 2015), but they are free to be otherwise.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Floats, Integers, Table, indexed
+from catalog.method.arrays import Floats, Integers, indexed
 from catalog.method.models.attenuation import Attenuation
 from catalog.method.photometry.sed import LOG_Z, Region, dust_spectrum_of
 from catalog.method.streams import Stream, generator
@@ -36,16 +37,32 @@ _OWN_TAU_V, _SHARE_OF_FIBER_TAU_V, _TAU_V_SCATTER = 0.1, 0.6, 0.5
 _LEAST_BIRTH_CLOUD_TAU_V, _BIRTH_CLOUD_SCATTER = 0.3, 0.6
 
 
-class Fiber(NamedTuple):
-    """What the spectrum says of one galaxy. Unless noted, each is (draws,)."""
+class Fibers(NamedTuple):
+    """What the spectra say of some galaxies. Unless noted, each is (galaxies, draws)."""
 
-    cell_edges_gyr: Array
-    mass: Table  # (cells, draws), as in Region
+    cell_edges_gyr: Floats  # (cells + 1, galaxies, 1)
+    frac: Floats  # (cells, galaxies, draws): of the mass formed
     log_z: Floats
-    tau_v: Floats  # of the diffuse dust, which may be negative
+    tau_v: Floats  # of the diffuse dust, and never negative
     curve: Integers
-    birth_cloud_tau_v: float
-    sigma_v_kms: float
+    birth_cloud_tau_v: Floats  # (galaxies, 1)
+    sigma_v_kms: Floats  # (galaxies, 1)
+
+
+class _Changes(NamedTuple):
+    """Fixed draws of how the outskirts differ from the fibre."""
+
+    age_tilt: Floats
+    log_z: Floats
+    log_young_factor: Floats  # natural, like the next
+    log_central_factor: Floats
+    central_draw: Floats
+    disc_draw: Floats
+    disc_birthrate: Floats
+    disc_age: Floats
+    disc_recent_factor: Floats
+    tau_v_factor: Floats
+    slope_normal: Floats
 
 
 class _Unseen(NamedTuple):
@@ -59,110 +76,97 @@ class _Unseen(NamedTuple):
 
 
 class RegionPriors:
-    """Turns fixed random numbers into draws of either region, up to `most_draws` of them."""
+    """Turns fixed random numbers into draws of either region.
 
-    def __init__(self, attenuation: Attenuation, seed: int, most_draws: int) -> None:
+    A generation is one draw of the outskirts for each of the fibre's `draws`.
+    """
+
+    def __init__(self, attenuation: Attenuation, seed: int, draws: int, generations: int) -> None:
         self._attenuation = attenuation
         rng = generator(seed, Stream.UNSEEN_LIGHT)
-        self._in_fiber, self._outside = _unseen(rng, most_draws), _unseen(rng, most_draws)
+        self._in_fiber = _unseen(rng, (generations * draws,))
+        self._outside = _unseen(rng, (generations, draws))
+        self._changes = _changes(generator(seed, Stream.OUTSKIRTS), (generations, draws))
 
-        rng = generator(seed, Stream.OUTSKIRTS)
-        normal, uniform = (
-            rng.standard_normal((6, most_draws), np.float32),
-            rng.random((5, most_draws), np.float32),
+    def fiber(self, fibers: Fibers) -> Region:
+        """A row for each galaxy, with one Msun in each draw. There may be as many as in all generations."""
+        edges_gyr, frac = fibers.cell_edges_gyr, fibers.frac
+        unseen = indexed(self._in_fiber, slice(frac.shape[-1]))
+        return Region(
+            mass=frac,
+            metallicity=_metallicity_places(fibers.log_z),
+            tau_v=fibers.tau_v,
+            curve=fibers.curve,
+            birth_cloud_tau_v=fibers.birth_cloud_tau_v * unseen.birth_cloud_factor,
+            hot_stars_lsun=_old_mass(frac, edges_gyr) * unseen.hot_stars,
+            dust_spectrum=_dust_spectrum(_birthrate(frac, edges_gyr), unseen),
         )
-        self._age_tilt = _AGE_TILT[0] + _AGE_TILT[1] * normal[0]
-        self._log_z_change = _LOG_Z_CHANGE[0] + _LOG_Z_CHANGE[1] * normal[1]
-        self._central_factor, self._central_draw = 10 ** (-2 * uniform[0]), uniform[1]
-        self._young_factor = 10 ** (_YOUNG_SCATTER_DEX * normal[2])
-        self._disc_draw = uniform[2]
-        self._disc_birthrate = _DISC_BIRTHRATES[0] * (_DISC_BIRTHRATES[1] / _DISC_BIRTHRATES[0]) ** uniform[3]
-        self._disc_age = _DISC_AGES[0] + (_DISC_AGES[1] - _DISC_AGES[0]) * uniform[4]
-        self._disc_recent_factor = 10 ** (_YOUNG_SCATTER_DEX * normal[3])
-        self._tau_v_factor, self._slope_normal = np.exp(_TAU_V_SCATTER * normal[4]), normal[5]
 
-    def fiber(self, fiber: Fiber, places: Integers | slice) -> Region:
-        """The fibre's draws, each with the random numbers at one of `places`."""
-        birthrate = _birthrate(fiber.mass, fiber.cell_edges_gyr)
-        tau_v, cloud_tau_v = np.maximum(fiber.tau_v, 0), np.float32(fiber.birth_cloud_tau_v)
-        unseen = indexed(self._in_fiber, places)
-        return _region(fiber, fiber.mass, birthrate, fiber.log_z, tau_v, fiber.curve, cloud_tau_v, unseen)
-
-    def outskirts(self, fiber: Fiber, places: Integers | slice) -> tuple[Region, Table]:
-        """A draw of the outskirts, of any total mass, for each of the fibre's draws and each of `places`.
+    def outskirts(self, fibers: Fibers, generations: slice) -> tuple[Region, Floats]:
+        """Draws of any total mass: one generation for each galaxy, or several for one galaxy, in rows.
 
         The second result is the part of the region's mass that is the disc's.
         """
-        edges_gyr = fiber.cell_edges_gyr.astype(np.float32)[:, None]
+        change, unseen = indexed(self._changes, generations), indexed(self._outside, generations)
+        edges_gyr = fibers.cell_edges_gyr
         old, young, oldest_gyr = edges_gyr[:-1], edges_gyr[1:], edges_gyr[0]
-        mass = fiber.mass * np.exp((1 - (old + young) / (2 * oldest_gyr)) * self._age_tilt[places])
-        in_fiber = _birthrate(fiber.mass, fiber.cell_edges_gyr)
+        in_fiber = _birthrate(fibers.frac, edges_gyr)
         activity = _activity(in_fiber)
-        is_central = self._central_draw[places] < _between(*_CENTRAL_CHANCES, activity)
-        young_factor = self._young_factor[places] * np.where(is_central, self._central_factor[places], 1)
-        mass[np.count_nonzero(old > _YOUNG_GYR) :] *= young_factor
+        is_central = change.central_draw < _between(*_CENTRAL_CHANCES, activity)
+        log_young_factor = change.log_young_factor + is_central * change.log_central_factor
+        log_factor = (1 - (old + young) / (2 * oldest_gyr)) * change.age_tilt
+        log_factor += (old <= _YOUNG_GYR).astype(np.float32) * log_young_factor
+        mass = np.exp(log_factor, out=log_factor)
+        mass *= fibers.frac
 
-        dust = np.maximum(fiber.tau_v, 0) ** 2
-        has_no_gas = (1 - activity) * _DUSTY_TAU_V**2 / (_DUSTY_TAU_V**2 + dust)
-        without_gas = float(
-            np.interp(fiber.sigma_v_kms, [*_DISC_CHANCE_BY_SIGMA_KMS], [*_DISC_CHANCE_BY_SIGMA_KMS.values()])
-        )
-        has_disc = self._disc_draw[places] < _between(_DISC_CHANCE_WITH_GAS, without_gas, has_no_gas)
-        added = np.maximum(self._disc_birthrate[places] - _INHERITED_SHARE * in_fiber, 0)
-        disc_rate = has_disc * added * mass.sum(axis=0) / oldest_gyr
-        disc = np.maximum(np.minimum(self._disc_age[places] * oldest_gyr, old) - young, 0) * disc_rate
-        disc[-3:] *= self._disc_recent_factor[places]
+        has_no_gas = (1 - activity) * _DUSTY_TAU_V**2 / (_DUSTY_TAU_V**2 + fibers.tau_v**2)
+        without_gas = np.interp(
+            fibers.sigma_v_kms, [*_DISC_CHANCE_BY_SIGMA_KMS], [*_DISC_CHANCE_BY_SIGMA_KMS.values()]
+        ).astype(np.float32)
+        has_disc = change.disc_draw < _between(_DISC_CHANCE_WITH_GAS, without_gas, has_no_gas)
+        added = np.maximum(change.disc_birthrate - _INHERITED_SHARE * in_fiber, 0)
+        # Each cell's time since the disc began, times its rate.
+        disc = np.minimum(change.disc_age * oldest_gyr, old)
+        disc -= young
+        disc.clip(0, np.inf, out=disc)
+        disc *= has_disc * added * mass.sum(axis=0) / oldest_gyr
+        disc[-3:] *= change.disc_recent_factor
         mass += disc
 
-        birthrate = _birthrate(mass, fiber.cell_edges_gyr)
-        typical_tau_v = _OWN_TAU_V * _activity(birthrate) + _SHARE_OF_FIBER_TAU_V * np.maximum(fiber.tau_v, 0)
-        tau_v = typical_tau_v * self._tau_v_factor[places]
-        curve = self._attenuation.draw_curves(tau_v, self._slope_normal[places])
-        log_z, unseen = (
-            fiber.log_z + self._log_z_change[places],
-            indexed(self._outside, places),
-        )
-        return _region(
-            fiber, mass, birthrate, log_z, tau_v, curve, _LEAST_BIRTH_CLOUD_TAU_V + tau_v, unseen
+        birthrate = _birthrate(mass, edges_gyr)
+        typical_tau_v = _OWN_TAU_V * _activity(birthrate) + _SHARE_OF_FIBER_TAU_V * fibers.tau_v
+        tau_v = typical_tau_v * change.tau_v_factor
+        return Region(
+            mass=mass,
+            metallicity=_metallicity_places(fibers.log_z + change.log_z),
+            tau_v=tau_v,
+            curve=self._attenuation.draw_curves(tau_v, change.slope_normal),
+            birth_cloud_tau_v=(_LEAST_BIRTH_CLOUD_TAU_V + tau_v) * unseen.birth_cloud_factor,
+            hot_stars_lsun=_old_mass(mass, edges_gyr) * unseen.hot_stars,
+            dust_spectrum=_dust_spectrum(birthrate, unseen),
         ), disc
 
 
-def metallicity_places(log_z: Floats) -> Integers:
+def _metallicity_places(log_z: Floats) -> Integers:
     """The nearest of LOG_Z to each."""
     steps = (log_z - float(LOG_Z[0])) * float(1 / (LOG_Z[1] - LOG_Z[0])) + 0.5
     return np.minimum(np.maximum(steps, 0), len(LOG_Z) - 1).astype(np.int64)
 
 
-def _region(
-    fiber: Fiber,
-    mass: Table,
-    birthrate: Floats,
-    log_z: Floats,
-    tau_v: Floats,
-    curve: Integers,
-    birth_cloud_tau_v: Floats | np.float32,
-    unseen: _Unseen,
-) -> Region:
-    old_mass = mass[: np.count_nonzero(fiber.cell_edges_gyr[1:] > _OLD_GYR)].sum(axis=0)
-    return Region(
-        mass=np.ascontiguousarray(mass),
-        metallicity=metallicity_places(log_z),
-        tau_v=tau_v,
-        curve=curve,
-        birth_cloud_tau_v=birth_cloud_tau_v * unseen.birth_cloud_factor,
-        hot_stars_lsun=old_mass * unseen.hot_stars,
-        dust_spectrum=np.where(
-            birthrate > unseen.activity_threshold, unseen.active_dust, unseen.passive_dust
-        ),
-    )
+def _old_mass(mass: Floats, cell_edges_gyr: Floats) -> Floats:
+    return np.einsum("c...,c...->...", mass, (cell_edges_gyr[1:] > _OLD_GYR).astype(np.float32))
 
 
-def _birthrate(mass: Table, cell_edges_gyr: Array) -> Floats:
+def _dust_spectrum(birthrate: Floats, unseen: _Unseen) -> Integers:
+    return np.where(birthrate > unseen.activity_threshold, unseen.active_dust, unseen.passive_dust)
+
+
+def _birthrate(mass: Floats, cell_edges_gyr: Floats) -> Floats:
     """The rate in the two youngest cells over the mean of all time (Scalo 1986)."""
-    return (mass[-1] + mass[-2]) / mass.sum(axis=0) * float(cell_edges_gyr[0] / cell_edges_gyr[-3])
+    return (mass[-1] + mass[-2]) / mass.sum(axis=0) * (cell_edges_gyr[0] / cell_edges_gyr[-3])
 
 
-def _between(at_0: float, at_1: float, share: Floats) -> Floats:
+def _between(at_0: float, at_1: Any, share: Floats) -> Floats:
     return at_0 + (at_1 - at_0) * share
 
 
@@ -171,11 +175,28 @@ def _activity(birthrate: Floats) -> Floats:
     return birthrate / (birthrate + _ACTIVE_BIRTHRATE)
 
 
-def _unseen(rng: np.random.Generator, count: int) -> _Unseen:
-    def choice(*chances: float) -> Integers:
-        return rng.choice(len(chances), count, p=chances)
+def _changes(rng: np.random.Generator, shape: tuple[int, int]) -> _Changes:
+    normal, uniform = rng.standard_normal((6, *shape), np.float32), rng.random((5, *shape), np.float32)
+    return _Changes(
+        age_tilt=_AGE_TILT[0] + _AGE_TILT[1] * normal[0],
+        log_z=_LOG_Z_CHANGE[0] + _LOG_Z_CHANGE[1] * normal[1],
+        log_young_factor=math.log(10) * _YOUNG_SCATTER_DEX * normal[2],
+        log_central_factor=math.log(0.01) * uniform[0],
+        central_draw=uniform[1],
+        disc_draw=uniform[2],
+        disc_birthrate=_DISC_BIRTHRATES[0] * (_DISC_BIRTHRATES[1] / _DISC_BIRTHRATES[0]) ** uniform[3],
+        disc_age=_DISC_AGES[0] + (_DISC_AGES[1] - _DISC_AGES[0]) * uniform[4],
+        disc_recent_factor=10 ** (_YOUNG_SCATTER_DEX * normal[3]),
+        tau_v_factor=np.exp(_TAU_V_SCATTER * normal[4]),
+        slope_normal=normal[5],
+    )
 
-    normal = rng.standard_normal((3, count), np.float32)
+
+def _unseen(rng: np.random.Generator, shape: tuple[int, ...]) -> _Unseen:
+    def choice(*chances: float) -> Integers:
+        return rng.choice(len(chances), shape, p=chances)
+
+    normal = rng.standard_normal((3, *shape), np.float32)
     return _Unseen(
         hot_stars=10 ** (_LOG_HOT_STARS[0] + _LOG_HOT_STARS[1] * normal[0]),
         birth_cloud_factor=np.exp(_BIRTH_CLOUD_SCATTER * normal[1]),

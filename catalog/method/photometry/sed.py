@@ -22,7 +22,7 @@ from catalog.method.surveys.filters import Filter, filter_curve
 LOG_Z = np.linspace(-0.7, 0.4, 12)  # of the tables, over solar
 # The energy that dust absorbs is summed over these ranges of rest wavelength.
 _ENERGY_EDGES_AA = np.array([912, 1200, 1600, 2200, 3100, 4000, 5000, 6500, 9000, 14000, 30000])
-ENERGY_RANGES = len(_ENERGY_EDGES_AA) - 1
+_ENERGY_RANGES = len(_ENERGY_EDGES_AA) - 1
 # Hot old stars, which make the ultraviolet upturn of ellipticals (O'Connell 1999), are a black body.
 _HOT_STARS_K, _HC_OVER_K_AA_K = 25_000.0, 1.4388e8
 # Draine & Li's (2007) gamma: the share of the dust's mass that lies near young stars.
@@ -31,9 +31,9 @@ _NMGY_OF_MAG_0 = 10 ** (0.4 * AB_MAG_OF_ONE_NMGY)
 
 
 class Region(NamedTuple):
-    """Draws of one galaxy's fibre or outskirts. Unless noted, each is (draws,)."""
+    """Draws of a fibre or of outskirts. Unless noted, each is (draws,), or (rows, draws) for many at once."""
 
-    mass: Table  # (cells, draws): Msun formed in each age cell, if the galaxy were 10 pc away
+    mass: Floats  # (cells, ...): Msun formed in each age cell
     metallicity: Integers  # the place in LOG_Z
     tau_v: Floats  # of the diffuse dust
     curve: Integers  # the place among the attenuation's slopes
@@ -42,8 +42,23 @@ class Region(NamedTuple):
     dust_spectrum: Integers  # the place among the table's
 
 
+class Totals(NamedTuple):
+    """What a region holds besides its light in the bands."""
+
+    surviving_mass: Floats
+    visual: Floats  # dust-free light in V, in Lsun/A
+    visual_age: Floats  # that times its mean age in Gyr
+    visual_emergent: Floats  # the part of `visual` that leaves the dust
+    absorbed_lsun: Floats
+
+
+# A table of light has a column for each band, in nanomaggies at 10 pc, then padding, and then the Totals.
+# The last of those is summed over the ranges of energy, which fill the table from its column on.
+_FIRST_TOTAL, _FIRST_ENERGY = 1 - len(Totals._fields) - _ENERGY_RANGES, -_ENERGY_RANGES
+
+
 class BandTables(NamedTuple):
-    """The models at one redshift. The columns are ENERGY_RANGES, in Lsun, and then bands, in nanomaggies."""
+    """The models at one redshift, with the columns of a table of light."""
 
     stars: Table  # (metallicities * cells, columns), per Msun formed; the youngest cell's hold their gas
     curves: Table  # (slopes, columns): the diffuse dust's optical depth over that in V
@@ -52,20 +67,13 @@ class BandTables(NamedTuple):
     others: Table
     lyman_lines: Floats  # (metallicities,): Lsun per Msun formed in the youngest cell, all absorbed
 
-    def only(self, bands: Integers) -> "BandTables":
-        """With these bands alone, for speed."""
-        columns = np.zeros(padded(ENERGY_RANGES + len(bands)), np.int64) - 1
-        columns[: ENERGY_RANGES + len(bands)] = np.append(np.arange(ENERGY_RANGES), ENERGY_RANGES + bands)
-        stars, curves, dust, others = (table.take(columns, 1) for table in self[:4])
-        return BandTables(stars, curves, dust, others, self.lyman_lines)
-
 
 class CellLight(NamedTuple):
     """The broadband models summed over age cells. Each is (metallicities, cells, ...), per Msun formed."""
 
     spectra: Array  # Lsun in each bin of wavelength
     lyman_lines: Array
-    properties: Floats  # surviving mass; light in V, in Lsun/A; that times age; and that in birth clouds
+    totals: Array  # the first four of Totals, before any dust
 
 
 @lru_cache(maxsize=64)
@@ -76,13 +84,12 @@ def cell_light(cell_edges_gyr: tuple[float, ...]) -> CellLight:
     by_age, by_z = lengths / lengths.sum(axis=1, keepdims=True), linear_weights(LOG_Z, models.log_z)
     in_v = np.diff(models.edges_aa.clip(*VISUAL_BAND_AA)) / np.diff(models.edges_aa) / np.ptp(VISUAL_BAND_AA)
     visual, ages_gyr = models.stars @ in_v, (models.age_edges_gyr[1:] + models.age_edges_gyr[:-1]) / 2
-    in_clouds = visual * (ages_gyr < cell_edges_gyr[-2])
-    properties = np.stack([models.surviving, visual, visual * ages_gyr, in_clouds], axis=2)
-    spectra, lyman_lines, properties = (
+    totals = np.stack([models.surviving, visual, visual * ages_gyr, visual], axis=2)
+    spectra, lyman_lines, totals = (
         np.tensordot(by_z, by_age @ values, 1)
-        for values in (models.stars + models.gas, models.lyman_lines[..., None], properties)
+        for values in (models.stars + models.gas, models.lyman_lines[..., None], totals)
     )
-    return CellLight(spectra, lyman_lines[..., 0], properties.astype(np.float32))
+    return CellLight(spectra, lyman_lines[..., 0], totals)
 
 
 def filter_response(band_filter: Filter, z: float) -> Array:
@@ -106,32 +113,38 @@ def band_tables(light: CellLight, responses: Array, attenuation: Attenuation) ->
     """`responses` has a row from `filter_response` for each band."""
     models = broadband()
     energy = np.diff(np.clip(models.edges_aa, _ENERGY_EDGES_AA[:-1, None], _ENERGY_EDGES_AA[1:, None]))
-    weights = np.vstack([energy / np.diff(models.edges_aa), responses])
-    # At least one column of zeros is left over, with which `only` pads.
-    weights = np.pad(weights, ((0, padded(len(weights) + 1) - len(weights)), (0, 0))).T
+    weights = np.zeros((len(models.wavelength_aa), padded(len(responses) - _FIRST_TOTAL)))
+    weights[:, : len(responses)] = responses.T
+    weights[:, _FIRST_ENERGY:] = (energy / np.diff(models.edges_aa)).T
+    stars = light.spectra @ weights
+    stars[..., _FIRST_TOTAL:_FIRST_ENERGY] = light.totals
     # A band's attenuation is the mean over it for a flat spectrum. A band that misses the models has none.
     mean = weights / np.maximum(weights.sum(axis=0), 1e-300)
-    others = [
-        birth_cloud_curve(models.wavelength_aa) @ mean,
-        _hot_stars() @ weights,
-        np.arange(weights.shape[1]) < ENERGY_RANGES,
-    ]
+    curves = attenuation.curves(models.wavelength_aa).T @ mean
+    cloud_curve = birth_cloud_curve(models.wavelength_aa) @ mean
+    emergent = _FIRST_TOTAL + Totals._fields.index("visual_emergent")
+    curves[:, emergent] = cloud_curve[emergent] = 1
+    is_energy = np.arange(-weights.shape[1], 0) >= _FIRST_ENERGY
     tables = (
-        light.spectra.reshape(-1, len(weights)) @ weights,
-        attenuation.curves(models.wavelength_aa).T @ mean,
+        stars.reshape(-1, weights.shape[1]),
+        curves,
         _dust_spectra() @ weights,
-        np.array(others),
+        np.array([cloud_curve, _hot_stars() @ weights, is_energy]),
         light.lyman_lines[:, -1],
     )
     return BandTables(*(np.ascontiguousarray(table, np.float32) for table in tables))
 
 
-def band_fluxes(tables: BandTables, region: Region) -> tuple[Table, Floats]:
-    """The flux of each draw, (draws, bands and padding), and the Lsun that its dust absorbs, (draws,)."""
-    draws = len(region.tau_v)
-    fluxes, absorbed = np.empty((draws, tables.stars.shape[1]), np.float32), np.empty(draws, np.float32)
-    _fill_fluxes(*tables, *region, fluxes, absorbed)
-    return fluxes[:, ENERGY_RANGES:], absorbed
+def region_light(tables: BandTables, region: Region) -> Table:
+    """A table of light, with a row for each of the region's draws. Its first columns are the bands'."""
+    light = np.empty((len(region.tau_v), tables.stars.shape[1]), np.float32)
+    _fill_light(*tables, np.ascontiguousarray(region.mass), *region[1:], light)
+    return light
+
+
+def totals_of(light: Floats) -> Totals:
+    """From tables of light, (..., draws, columns); each is (..., draws)."""
+    return Totals(*(light[..., column] for column in range(_FIRST_TOTAL, _FIRST_ENERGY + 1)))
 
 
 def dust_spectrum_of(pah: Integers, intensity: Integers, heated: Integers) -> Integers:
@@ -171,7 +184,7 @@ def _dust_spectra() -> Array:
 
 
 @kernel
-def _fill_fluxes(
+def _fill_light(
     stars: Table,
     curves: Table,
     dust: Table,
@@ -184,8 +197,7 @@ def _fill_fluxes(
     birth_cloud_tau_v: Floats,
     hot_stars_lsun: Floats,
     dust_spectrum: Integers,
-    fluxes: Table,
-    absorbed: Floats,
+    light: Table,
 ) -> None:
     youngest = len(mass) - 1
     for draw in range(len(tau_v)):
@@ -198,8 +210,9 @@ def _fill_fluxes(
             past_clouds = fma(young, exp(load(others, 0, start) * -birth_cloud_tau_v[draw]), older)
             emergent = past_clouds * exp(load(curves, curve[draw], start) * -tau_v[draw])
             taken = fma(older + young - emergent, load(others, 2, start), taken)
-            store(fluxes, draw, start, emergent)
-        absorbed[draw] = total(taken) + mass[youngest, draw] * lyman_lines[metallicity[draw]]
+            store(light, draw, start, emergent)
+        absorbed = total(taken) + mass[youngest, draw] * lyman_lines[metallicity[draw]]
         for start in range(0, stars.shape[1], WIDTH):
-            glow = fma(load(dust, dust_spectrum[draw], start), absorbed[draw], load(fluxes, draw, start))
-            store(fluxes, draw, start, glow)
+            glow = load(dust, dust_spectrum[draw], start)
+            store(light, draw, start, fma(glow, absorbed, load(light, draw, start)))
+        light[draw, _FIRST_ENERGY] = absorbed

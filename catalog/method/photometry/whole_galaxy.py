@@ -6,6 +6,8 @@ weigh the fibre's own draws.
 """
 
 import math
+import statistics
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,23 +16,22 @@ import numpy as np
 from catalog.method.arrays import Floats, Integers, Mask, Table, indexed
 from catalog.method.inference.default import prior
 from catalog.method.inference.posterior import LOG_LSUN_PER_FLUX_AT_10_PC, Posterior
-from catalog.method.kernels.combine import combine_cells
-from catalog.method.kernels.lanes import padded
 from catalog.method.models.attenuation import Attenuation
 from catalog.method.models.broadband import broadband
 from catalog.method.photometry.bands import USUAL_BANDS
 from catalog.method.photometry.likelihood import Trials, Weighed, resample, weigh
 from catalog.method.photometry.measurements import Measurements
-from catalog.method.photometry.regions import Fiber, RegionPriors, metallicity_places
+from catalog.method.photometry.regions import Fibers, RegionPriors
 from catalog.method.photometry.sed import (
     BandTables,
     CellLight,
     Region,
-    band_fluxes,
     band_tables,
     cell_light,
     filter_response,
     own_bins_response,
+    region_light,
+    totals_of,
 )
 from catalog.method.results import Sed
 from catalog.method.settings import FitSettings
@@ -51,104 +52,76 @@ class Regions(NamedTuple):
     measured: Measurements
     is_used: Mask  # for each of the measured bands
     fiber_share: float  # of the light
+    parents: Integers  # which of the fibre's draws each one descends from
     fiber: Region
     outskirts: Region
-    disc_mass: Table  # the part of the outskirts' mass that formed in the added disc
-    parents: Integers  # which of the fibre's draws each one descends from
+    light: Table  # of both, free of Galactic dust: in each band, then in REST_BANDS, and its totals
+    fiber_light: Floats  # the mean row of the fibre's own table
     # From the broadband models' masses to those of the run's libraries, for the same light.
     formed_factor: Floats
     surviving_factor: Floats
+    disc_mass: Floats  # (cells,): the mean that formed in the added disc, with that factor
 
 
-class Whole(NamedTuple):
-    """Draws of both regions together. Unless noted, each is (draws,)."""
+class _Amounts(NamedTuple):
+    """Of each of the fibre's draws, by the run's libraries."""
 
-    mass: Floats  # (cells, draws): Msun formed, if the galaxy were 10 pc away
-    disc_mass: Floats
-    surviving_mass: Floats
-    light_age_gyr: Floats
-    tau_v: Floats
-    infrared_lsun: Floats
-    log_sfr_over_fiber: Floats
+    visual: Floats  # dust-free light in V, in Lsun/A
+    formed: Floats
+    surviving: Floats
+
+
+class _Outskirts(NamedTuple):
+    """Trials of one galaxy's, of any total mass."""
+
+    region: Region
+    disc_mass: Floats  # (cells, trials): the part of the mass that formed in the added disc
+    light: Table
 
 
 class WholeGalaxyFitter:
-    """Fits the photometry of one galaxy at a time, for one run."""
+    """Fits the photometry of the galaxies of one run."""
 
     def __init__(self, settings: FitSettings, libraries: int, attenuation: Attenuation) -> None:
         self._draws, self._libraries, self._attenuation = settings.particles, libraries, attenuation
-        self._generations = math.ceil(_FIRST_TRIALS / self._draws), math.ceil(_MOST_TRIALS / self._draws)
-        most_draws = self._draws * max(POOL_FACTOR, self._generations[1])
-        self._priors = RegionPriors(attenuation, settings.seed, most_draws)
+        self._most_generations = math.ceil(_MOST_TRIALS / self._draws)
+        generations = max(POOL_FACTOR, self._most_generations)
+        self._priors = RegionPriors(attenuation, settings.seed, self._draws, generations)
         self._tabulated = lru_cache(maxsize=1024)(self._tabulate)
 
-    def fit(self, posterior: Posterior, galaxy: int, measured: Measurements, count: int) -> Regions:
-        """For one galaxy of a batch, from the first `count` of its draws."""
-        light, tables = self._models(posterior, galaxy, measured)
-        fiber, factors = _fiber_of(posterior, galaxy, count, light)
-        bands = np.flatnonzero(measured.is_usable)
-        tables, width = tables.only(bands), padded(len(bands))
-        region = self._priors.fiber(fiber, slice(count))
-        fiber_flux = _padded(band_fluxes(tables, region)[0], width)
-        shares = fiber_flux.mean(axis=0)[: len(bands)] * (measured.transmission / measured.flux_nmgy)[bands]
-        shares = np.sort(shares[measured.sets_scale[bands]])
-        share = float(shares[(len(shares) - 1) // 2] + shares[len(shares) // 2]) / 2
+    def fit(
+        self, posterior: Posterior, measurements: Sequence[Measurements | None], count: int
+    ) -> list[Regions | None]:
+        """For each galaxy of a batch that has measurements, from the first `count` of its draws.
 
-        if share > _WHOLE_SHARE or count > self._draws:
-            weighed = weigh(Trials(np.zeros_like(fiber_flux), fiber_flux), measured, bands)
-            is_pool = count > self._draws
-            parents = resample(weighed, count, self._draws, self._libraries) if is_pool else np.arange(count)
-            # What little light the spectrum lacks is like the rest. It may also have too much.
-            region, scale = indexed(region, np.s_[..., parents]), weighed.scale[parents]
-            outskirts, disc_mass = _scaled(region, scale - 1), np.zeros_like(region.mass)
-        else:
-            weighed = self._weigh_outskirts(fiber, fiber_flux, tables, measured, bands)
-            chosen = resample(weighed, count, count, self._libraries)
-            parents, scale = chosen % count, weighed.scale[chosen]
-            outskirts, disc_mass = self._priors.outskirts(_at(fiber, parents), chosen)
-            region, outskirts = indexed(region, np.s_[..., parents]), _scaled(outskirts, scale)
-            disc_mass *= scale
-        is_used = np.zeros_like(measured.is_usable)
-        is_used[bands] = weighed.is_used
-        formed_factor, surviving_factor = factors[:, parents]
-        return Regions(
-            measured, is_used, share, region, outskirts, disc_mass, parents, formed_factor, surviving_factor
-        )
+        If those are a pool, the bands choose among them, and there are no outskirts.
+        """
+        measured = {galaxy: one for galaxy, one in enumerate(measurements) if one is not None}
+        regions: list[Regions | None] = [None] * len(measurements)
+        if not measured:
+            return regions
+        fibers, amounts = _fibers_of(posterior, [*measured], count)
+        inside = self._priors.fiber(fibers)
+        # Most galaxies need only the first generation of trials, so it is drawn for all at once.
+        outside = None if count > self._draws else self._priors.outskirts(fibers, slice(1))
+        for row, (galaxy, bands) in enumerate(measured.items()):
+            own = np.s_[..., row, :]
+            regions[galaxy] = self._fit_galaxy(
+                bands,
+                self._models(posterior, galaxy, bands)[1],
+                indexed(fibers, np.s_[..., row : row + 1, :]),
+                indexed(amounts, own),
+                indexed(inside, own),
+                None if outside is None else (indexed(outside[0], own), outside[1][own]),
+            )
+        return regions
 
     def needs_pool(self, regions: Regions) -> bool:
         """Whether the bands measure the fibre itself, and say more of it than the spectrum has."""
         wavelength_aa = regions.measured.bands.wavelength_aa[regions.measured.is_usable]
-        is_new = (wavelength_aa < _SPECTRUM_AA[0]) | (wavelength_aa > _SPECTRUM_AA[1])
-        return regions.fiber_share > _WHOLE_SHARE and bool(is_new.any())
-
-    def add_up(self, posterior: Posterior, galaxy: int, regions: Regions) -> tuple[Whole, Table, Table]:
-        """The whole galaxy, and the fluxes of it and of its fibre in nanomaggies, free of Galactic dust.
-
-        The fluxes have a row for each draw, and a column for each band and then for each of REST_BANDS.
-        """
-        light, tables = self._models(posterior, galaxy, regions.measured)
-        both = Region(*map(_side_by_side, regions.fiber, regions.outskirts))
-        flux, absorbed = band_fluxes(tables, both)
-        surviving, visual, visual_age, in_clouds = combine_cells(
-            both.mass, both.metallicity, light.properties.transpose(1, 2, 0)
+        return regions.fiber_share > _WHOLE_SHARE and bool(
+            wavelength_aa.min() < _SPECTRUM_AA[0] or wavelength_aa.max() > _SPECTRUM_AA[1]
         )
-        emergent = (visual + in_clouds * np.expm1(-both.birth_cloud_tau_v)) * np.exp(-both.tau_v)
-
-        def summed(values: Floats) -> Floats:
-            return values[..., : self._draws] + values[..., self._draws :]
-
-        recent = both.mass[-1] + both.mass[-2]
-        whole = Whole(
-            mass=summed(both.mass) * regions.formed_factor,
-            disc_mass=regions.disc_mass * regions.formed_factor,
-            surviving_mass=summed(surviving) * regions.surviving_factor,
-            light_age_gyr=summed(visual_age) / summed(visual),
-            tau_v=np.log(summed(visual) / summed(emergent)),
-            infrared_lsun=summed(absorbed),
-            log_sfr_over_fiber=np.log10(summed(recent) / recent[: self._draws]),
-        )
-        flux = flux[:, : len(regions.is_used) + len(REST_BANDS)]
-        return whole, flux[: self._draws] + flux[self._draws :], flux[: self._draws]
 
     def sed(self, posterior: Posterior, regions: Regions) -> Sed:
         """The median spectrum of each region, for a batch of one."""
@@ -163,28 +136,76 @@ class WholeGalaxyFitter:
         seen_aa = wavelength_aa * (1 + z)
         transmission = np.interp(seen_aa, bands.wavelength_aa[order], regions.measured.transmission[order])
         fiber, outskirts = (
-            band_fluxes(tables, _scaled(region, np.float32(1)))[0][:, : len(seen_aa)] * transmission
+            region_light(tables, region)[:, : len(seen_aa)] * transmission
             for region in (regions.fiber, regions.outskirts)
         )
         whole, fiber, outskirts = (np.median(flux, axis=0) for flux in (fiber + outskirts, fiber, outskirts))
         return Sed(seen_aa, whole, fiber, outskirts.clip(min=0))
 
+    def _fit_galaxy(
+        self,
+        measured: Measurements,
+        tables: BandTables,
+        alone: Fibers,
+        amounts: _Amounts,
+        fiber: Region,
+        first_trials: tuple[Region, Floats] | None,
+    ) -> Regions:
+        """`fiber` has one Msun in each draw, and a pool has no trials of the outskirts."""
+        light = region_light(tables, fiber)
+        mass = amounts.visual / totals_of(light).visual
+        light *= mass[:, None]
+        count, share = len(light), _fiber_share(light, measured)
+
+        if first_trials is None or share > _WHOLE_SHARE:
+            weighed = weigh(Trials(np.zeros_like(light[:1]), light), measured)
+            is_pool = count > self._draws
+            chosen = resample(weighed, count, self._draws, self._libraries) if is_pool else np.arange(count)
+            # What little light the spectrum lacks is like the rest. It may also have too much.
+            trials = _Outskirts(_chosen(fiber, np.arange(count), mass), np.zeros_like(fiber.mass), light)
+            scale = weighed.scale[chosen] - 1
+        else:
+            trials = _Outskirts(*first_trials, region_light(tables, first_trials[0]))
+            trials, weighed = self._weigh_outskirts(trials, alone, light, tables, measured)
+            chosen = resample(weighed, count, count, self._libraries)
+            scale = weighed.scale[chosen]
+
+        parents = chosen % count
+        light, mass = light.take(parents, 0), mass[parents]
+        formed_factor = amounts.formed[parents] / mass
+        return Regions(
+            measured=measured,
+            is_used=weighed.is_used,
+            fiber_share=share,
+            parents=parents,
+            fiber=_chosen(fiber, parents, mass),
+            outskirts=_chosen(trials.region, chosen, scale),
+            light=light + trials.light.take(chosen, 0) * scale[:, None],
+            fiber_light=_mean_row(light),
+            formed_factor=formed_factor,
+            surviving_factor=amounts.surviving[parents] / totals_of(light).surviving_mass,
+            disc_mass=trials.disc_mass.take(chosen, 1) @ (scale * formed_factor) / len(chosen),
+        )
+
     def _weigh_outskirts(
-        self, fiber: Fiber, fiber_flux: Table, tables: BandTables, measured: Measurements, bands: Integers
-    ) -> Weighed:
-        """Adds trials until enough of them fit."""
-        done, (wanted, most), fluxes = 0, self._generations, []
+        self,
+        trials: _Outskirts,
+        alone: Fibers,
+        fiber_light: Table,
+        tables: BandTables,
+        measured: Measurements,
+    ) -> tuple[_Outskirts, Weighed]:
+        """Adds generations to the first, until enough of the trials fit."""
+        done, wanted = 1, math.ceil(_FIRST_TRIALS / self._draws)
         while True:
-            parents = np.arange((wanted - done) * self._draws) % self._draws
-            trial, _ = self._priors.outskirts(
-                _at(fiber, parents), slice(done * self._draws, wanted * self._draws)
-            )
-            fluxes.append(_padded(band_fluxes(tables, trial)[0], fiber_flux.shape[1]))
-            weighed = weigh(Trials(np.tile(fiber_flux, (wanted, 1)), np.concatenate(fluxes)), measured, bands)
+            if wanted > done:
+                trials = _extended(trials, *self._priors.outskirts(alone, slice(done, wanted)), tables)
+            weighed = weigh(Trials(fiber_light, trials.light), measured)
             effective = weighed.effective_trials
-            if not effective < _EFFECTIVE_TRIALS or wanted == most:
-                return weighed
-            done, wanted = wanted, min(math.ceil(1.3 * wanted * _EFFECTIVE_TRIALS / effective), most)
+            if not effective < _EFFECTIVE_TRIALS or wanted == self._most_generations:
+                return trials, weighed
+            done = wanted
+            wanted = min(math.ceil(1.3 * done * _EFFECTIVE_TRIALS / effective), self._most_generations)
 
     def _models(
         self, posterior: Posterior, galaxy: int, measured: Measurements
@@ -203,52 +224,48 @@ class WholeGalaxyFitter:
         return light, band_tables(light, responses, self._attenuation)
 
 
-def _fiber_of(posterior: Posterior, galaxy: int, count: int, light: CellLight) -> tuple[Fiber, Table]:
-    """The fibre in the broadband models, with the light in V that the run's libraries give it.
-
-    The second result's rows are the two factors of Regions.
-    """
-    own = np.s_[galaxy, ..., :count]
-    draws, dust = indexed(posterior.draws, own), indexed(posterior.dust, own)
-    properties = light.properties[..., :2].transpose(1, 2, 0)
-    surviving, visual = combine_cells(draws.frac, metallicity_places(draws.log_z), properties)
+def _fibers_of(posterior: Posterior, galaxies: list[int], count: int) -> tuple[Fibers, _Amounts]:
+    """The first `count` draws of these galaxies."""
+    draws, sampling, own = posterior.draws, posterior.sampling, np.s_[galaxies, ..., :count]
+    tau_v, column = posterior.dust.tau_v[own], np.s_[galaxies, None]
+    fibers = Fibers(
+        cell_edges_gyr=sampling.cell_edges_gyr[galaxies].T[..., None].astype(np.float32, order="C"),
+        frac=np.ascontiguousarray(draws.frac[own].swapaxes(0, 1)),
+        log_z=draws.log_z[own],
+        tau_v=np.maximum(tau_v, 0),
+        curve=posterior.dust.curve[own],
+        birth_cloud_tau_v=np.asarray(sampling.birth_cloud_tau_v, np.float32)[column],
+        sigma_v_kms=np.array([fit.kinematics.sigma_v_kms for fit in posterior.fits], np.float32)[column],
+    )
+    formed = np.exp(posterior.dust.log_scale[own] + math.log(10) * LOG_LSUN_PER_FLUX_AT_10_PC)
     # Negative dust is an error of calibration, and has no part in the other bands.
-    log_light = dust.log_scale - np.minimum(dust.tau_v, 0)
-    formed_factor = visual / draws.visual * np.exp(np.minimum(dust.tau_v, 0))
-    mass = np.exp(log_light + np.float32(math.log(10) * LOG_LSUN_PER_FLUX_AT_10_PC)) * draws.visual / visual
-    sampling = indexed(posterior.sampling, galaxy)
-    fiber = Fiber(
-        sampling.cell_edges_gyr,
-        draws.frac * mass,
-        draws.log_z,
-        dust.tau_v,
-        dust.curve,
-        sampling.birth_cloud_tau_v,
-        posterior.fits[galaxy].kinematics.sigma_v_kms,
+    visual = formed * draws.visual[own] * np.exp(fibers.tau_v - tau_v)
+    return fibers, _Amounts(visual, formed, formed * draws.surviving[own])
+
+
+def _fiber_share(light: Table, measured: Measurements) -> float:
+    """The median over the bands that set the scale."""
+    shares = _mean_row(light)[: len(measured.flux_nmgy)] * measured.transmission / measured.flux_nmgy
+    return statistics.median(shares[measured.sets_scale].tolist())
+
+
+def _mean_row(light: Table) -> Floats:
+    """`light.mean(axis=0)`, which is several times slower for short rows."""
+    return np.full(len(light), 1 / len(light), np.float32) @ light
+
+
+def _chosen(region: Region, draws: Integers, scale: Floats) -> Region:
+    """These draws, each with its stars multiplied by a scale."""
+    chosen = Region._make(values.take(draws, -1) for values in region)
+    return chosen._replace(mass=chosen.mass * scale, hot_stars_lsun=chosen.hot_stars_lsun * scale)
+
+
+def _extended(trials: _Outskirts, generations: Region, disc_mass: Floats, tables: BandTables) -> _Outskirts:
+    """With more generations, which are given in rows."""
+    added = Region._make(values.reshape(*values.shape[:-2], -1) for values in generations)
+    pairs: Any = zip(trials.region, added, strict=True)
+    return _Outskirts(
+        Region._make(np.concatenate(pair, -1) for pair in pairs),
+        np.concatenate([trials.disc_mass, disc_mass.reshape(len(disc_mass), -1)], -1),
+        np.concatenate([trials.light, region_light(tables, added)]),
     )
-    return fiber, np.array([formed_factor, formed_factor * draws.surviving / surviving])
-
-
-def _at(fiber: Fiber, draws: Integers) -> Fiber:
-    return fiber._replace(
-        mass=fiber.mass.take(draws, 1),
-        log_z=fiber.log_z[draws],
-        tau_v=fiber.tau_v[draws],
-        curve=fiber.curve[draws],
-    )
-
-
-def _scaled(region: Region, scale: Floats | np.float32) -> Region:
-    return region._replace(
-        mass=np.ascontiguousarray(region.mass * scale), hot_stars_lsun=region.hot_stars_lsun * scale
-    )
-
-
-def _padded(fluxes: Floats, width: int) -> Table:
-    out = np.zeros((len(fluxes), width), np.float32)
-    out[:, : fluxes.shape[1]] = fluxes[:, :width]
-    return out
-
-
-def _side_by_side(first: Any, second: Any) -> Any:
-    return np.concatenate([first, second], axis=-1)
