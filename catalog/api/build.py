@@ -1,5 +1,6 @@
 """From files to a finished catalog, with its export and its report."""
 
+import math
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -10,6 +11,7 @@ from catalog.db.connection import Database
 from catalog.errors import UsageError
 from catalog.jobs.load import IngestReport, ingest_paths
 from catalog.jobs.load.walk import Paths
+from catalog.jobs.pool import Pool
 from catalog.jobs.progress import Progress
 from catalog.jobs.runs import get_run
 from catalog.jobs.summarize import SummaryReport, summarize
@@ -19,6 +21,8 @@ from catalog.publish.folder import check_folder
 
 if TYPE_CHECKING:
     from catalog.publish.export import ExportReport
+
+_FITTERS_FED_BY_A_READER = 3  # more readers would only repeat the imports, since the fitters fill the cores
 
 
 class BuildReport(NamedTuple):
@@ -58,7 +62,8 @@ def build_steps(
 
     with fitting_alongside(database, run=run, workers=workers) as fitting:
         with watch() as progress:
-            options |= {"workers": workers, "progress": fitting.beside(progress)}
+            n_readers = math.ceil(Pool(workers).size / _FITTERS_FED_BY_A_READER)
+            options |= {"workers": n_readers, "progress": fitting.beside(progress)}
             ingested = ingest_paths(database, paths, ignore=is_own_output, **options)
         yield ingested
         # Slow to import, so now, while the workers are busy.

@@ -10,8 +10,8 @@ from catalog.jobs.progress import Progress, no_progress
 from catalog.jobs.work.process import WorkerProcess
 
 COMPILING_STAGE = "Compiling the fit, once"
-_SHORTEST_PAUSE_S = 0.25
-_COUNTING_SHARE = 0.02  # of the time, since a count of millions of tasks takes a while
+_SHORTEST_PAUSE_S = 0.5
+_COUNTING_SHARE = 0.005  # of the time, since a count of millions of tasks takes a while
 
 
 class Meter:
