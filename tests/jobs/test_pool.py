@@ -57,9 +57,27 @@ def test_a_tasks_error_is_raised_as_it_is():
         list(results)
 
 
-def test_several_processes_store_the_same_catalog_as_one(
-    inbox, new_catalog, helpers_do_all, role_name, monkeypatch
-):
+@pytest.fixture(params=["helpers", "dask"])
+def spread(request, helpers_do_all, tmp_path):
+    """The options that have others read and store: a helper, or three threads of Dask side by side."""
+    if request.param == "helpers":
+        yield {"workers": 2}
+        return
+    with pytest.importorskip("distributed").LocalCluster(
+        n_workers=1,
+        threads_per_worker=3,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=tmp_path,
+    ) as cluster:
+        yield {"dask": cluster.scheduler_address}
+
+
+def test_several_processes_store_the_same_catalog_as_one(inbox, new_catalog, spread, role_name, monkeypatch):
     monkeypatch.setattr(ahead, "_BYTES_WORTH_A_HELPER", 1)
     monkeypatch.setattr(ahead, "_CHUNK_FILES", 3)
     claimed, give_pixels = [], spectra.give_pixels
@@ -70,8 +88,11 @@ def test_several_processes_store_the_same_catalog_as_one(
 
     monkeypatch.setattr(spectra, "give_pixels", watched)
     state = """
-        SELECT to_jsonb(g), md5(blob), ticket
-        FROM galaxies AS g FULL JOIN sfhcat.spectrum_pixels USING (spectrum_id) ORDER BY spectrum_id
+        SELECT to_jsonb(g), to_jsonb(s), md5(blob), ticket, status,
+            ARRAY(SELECT source_id FROM sfhcat.holding WHERE spectrum_id = s.id ORDER BY 1)
+        FROM galaxies AS g FULL JOIN sfhcat.spectrum_pixels USING (spectrum_id)
+            FULL JOIN sfhcat.task USING (spectrum_id) FULL JOIN sfhcat.spectrum AS s ON s.id = spectrum_id
+        ORDER BY spectrum_id
     """
     with (
         new_catalog() as other,
@@ -87,7 +108,7 @@ def test_several_processes_store_the_same_catalog_as_one(
             inbox.write(f"{run2d}/coadd-cut.fits", coadd_bytes(3, program="dark")[:-5000])
             inbox.ingest(workers=1)
             assert claimed == [False] * 6
-            Inbox(inbox.folder, role).ingest(workers=2)
+            Inbox(inbox.folder, role).ingest(**spread)
             assert claimed[6:] == [True] * 6
             assert query(other, state) == inbox.rows(state)
             claimed.clear()
