@@ -151,10 +151,18 @@ def walk_hdus(stream: BinaryIO, size: int | None) -> Iterator[Hdu]:
     limits.check_limit(index + 1, limits.MAX_HDUS, "HDUs")
 
 
+def _has_end_card(block: bytes) -> bool:
+    initials, card = block[::CARD], -1
+    while (card := initials.find(b"E", card + 1)) >= 0:
+        if block.startswith(b"END      ", card * CARD):
+            return True
+    return False
+
+
 def _read_header(stream: BinaryIO, block: bytes) -> bytes:
     blocks = [block]
     while len(block) == _BLOCK:
-        if _find_card(block, _keywords(block), b"END", b" ") >= 0:
+        if _has_end_card(block):
             return b"".join(blocks)
         limits.check_limit(len(blocks) * _BLOCK, limits.MAX_HEADER_BYTES, "bytes in a FITS header")
         block = stream.read(_BLOCK)

@@ -73,6 +73,7 @@ class Layout:
     is_plain: bool  # False if only astropy can read it: an ASCII table, or variable-length arrays
 
 
+@lru_cache(maxsize=4)  # each table of a file is asked about more than once
 def table_layout(hdu: Hdu) -> Layout:
     # Files of one kind differ only in the row count, which the standard puts on the fifth card.
     return _parse_layout(hdu.header[5 * CARD :], hdu.shape[1], hdu.kind == "BINTABLE")

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import re
 import sys
 from itertools import pairwise
@@ -12,6 +13,8 @@ def main() -> None:
     # Searching the imports' objects for garbage, as they come and at the end, is a fifth of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Steps spread over processes. BLAS's spare threads would only spin on the cores that those need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from catalog.cli.failures import reported_failures
 
     with reported_failures():

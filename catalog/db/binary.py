@@ -3,6 +3,7 @@
 import json
 import struct
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -78,16 +79,20 @@ def _scalar_codec(code: str) -> Codec:
 
 def _array_codec(code: str, oid: int) -> Codec:
     cell = np.dtype([("size", ">i4"), ("value", f">{code}")])
-    size, is_float = cell["value"].itemsize, code in "fd"
+    size, is_float, encode_one = cell["value"].itemsize, code in "fd", _scalar_codec(code).encode
 
     def encode(values: Any) -> bytes:
+        # For a short list, numpy would take longer to start than this takes to finish.
+        if isinstance(values, list) and {*map(type, values)} == {float if is_float else int}:
+            with suppress(struct.error, OverflowError):  # numpy says what does not fit
+                return _sized(array_header(oid, len(values)) + b"".join(map(encode_one, values)))
         array = np.asarray(values, dtype=float if is_float else None)
         cells = np.empty(array.size, cell)
         cells["size"], cells["value"] = size, array.ravel()
         if not is_float and (cells["value"] != array.ravel()).any():
             raise OverflowError(f"an array's values do not fit {size}-byte integers")
         has_nulls = is_float and bool(np.isnan(array).any())
-        body = b"".join(map(_scalar_codec(code).encode, array.flat)) if has_nulls else cells.tobytes()
+        body = b"".join(map(encode_one, array.flat)) if has_nulls else cells.tobytes()
         bounds = struct.pack(f">{2 * array.ndim}i", *(n for length in array.shape for n in (length, 1)))
         return _sized(_ARRAY_HEADER.pack(array.ndim, has_nulls, oid) + bounds + body)
 

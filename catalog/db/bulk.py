@@ -26,6 +26,11 @@ _READ_BYTES = 1 << 18
 _Layout = tuple[NDArray[np.uint8], NDArray[np.bool_]]  # for each row, bytes and which of them are sent
 
 
+def array_literal(numbers: Iterable[int | None]) -> str:
+    """Whole numbers as one parameter, which both sides handle ten times as fast as a list."""
+    return "{" + ",".join(["NULL" if number is None else str(int(number)) for number in numbers]) + "}"
+
+
 def copy_in(
     connection: Connection, table: Table, columns: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> int:

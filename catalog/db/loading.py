@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import ARRAY, Column, Connection, MetaData, Table, func, select, text
 
-from catalog.db.bulk import copy_in
+from catalog.db.bulk import array_literal, copy_in
 from catalog.db.connection import Database
 
 _LOADING_LOCK = 0x5F4C4F4144
@@ -33,6 +34,12 @@ def loading_connection(database: Database, *, on_wait: Callable[[], None]) -> It
             connection.invalidate()  # closed for good, or the pool would keep the lock
 
 
+def commit_without_waiting(connection: Connection) -> None:
+    """A crash of the server may undo it, whole, until any later commit has waited for the disk."""
+    connection.execute(text("SET LOCAL synchronous_commit = off"))
+    connection.commit()
+
+
 def analyze(connection: Connection, *tables: Table, n_written: int) -> None:
     """Tells the planner of a large load; an embedded server seldom runs long enough to find out itself."""
     if n_written >= _ROWS_WORTH_ANALYZING:
@@ -53,10 +60,10 @@ def next_id(connection: Connection, table: Table) -> int:
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Every row has the first one's columns."""
+    """Every row has the first one's columns, which are at least two."""
     if rows:
         names = list(rows[0])
-        copy_in(connection, table, names, ([row[name] for name in names] for row in rows))
+        copy_in(connection, table, names, map(itemgetter(*names), rows))
 
 
 def update_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -69,7 +76,9 @@ def update_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str
     staged.create(connection)
     insert_rows(connection, staged, rows)
     # Naming the keys keeps the planner, which knows nothing of the staged rows, from scanning the table.
-    keys = text(f"{table.fullname}.{key.name} = ANY(:keys)").bindparams(keys=[row[key.name] for row in rows])
+    keys = text(f"{table.fullname}.{key.name} = ANY(:keys)").bindparams(
+        keys=array_literal(row[key.name] for row in rows)
+    )
     values = {column.name: column for column in columns if column.name != key.name}
     connection.execute(table.update().where(key == staged.c[key.name], keys).values(values))
     staged.drop(connection)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, text
 
+from catalog.db.bulk import array_literal
 from catalog.db.tables.galaxies import FIT_INPUTS
 
 ResultKey = tuple[int, int]  # a run's id and a spectrum's
@@ -89,17 +90,17 @@ def note_inputs(connection: Connection, spectrum_ids: Sequence[int]) -> None:
     """
     if spectrum_ids:
         statement = f"{_NOTED} INSERT INTO noted_inputs {_PRESENT_INPUTS} ON CONFLICT DO NOTHING"
-        connection.execute(text(statement), {"ids": list(spectrum_ids)})
+        connection.execute(text(statement), {"ids": array_literal(spectrum_ids)})
 
 
 def current_results(connection: Connection, ids: Sequence[int], *, since_method: int = 0) -> set[ResultKey]:
-    rows = connection.execute(text(_CURRENT), {"ids": list(ids), "since": since_method})
+    rows = connection.execute(text(_CURRENT), {"ids": array_literal(ids), "since": since_method})
     return {(run_id, spectrum_id) for run_id, spectrum_id in rows}
 
 
 def set_aside(connection: Connection, ids: Sequence[int], *, since_method: int = 0) -> set[ResultKey]:
     """Marks the galaxies' results as outdated. Those galaxies are left without a task."""
-    chosen = {"ids": list(ids), "since": since_method}
+    chosen = {"ids": array_literal(ids), "since": since_method}
     # First, so that the next statements see a result that was being stored, and no other can be.
     lock = f"SELECT count(*) FROM (SELECT FROM sfhcat.task WHERE {_CHOSEN} FOR UPDATE) AS locked"
     has_tasks = connection.scalar(text(lock), chosen)
@@ -114,7 +115,7 @@ def bring_back(connection: Connection, ids: Sequence[int]) -> set[ResultKey]:
     if not connection.scalar(text("SELECT EXISTS (SELECT FROM sfhcat.outdated_result)")):
         return set()
     pairs, used_tasks = [], set[int]()
-    for pair in connection.execute(text(_RETURNING), {"ids": list(ids)}):
+    for pair in connection.execute(text(_RETURNING), {"ids": array_literal(ids)}):
         if used_tasks.isdisjoint(tasks := {pair.waiting_id, pair.task_id}):
             pairs.append(pair)
             used_tasks |= tasks

@@ -7,13 +7,13 @@ which, and then only claims the ticket. So the catalog does not depend on who st
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import NewType
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Engine, text
 
-from catalog.db.bulk import copy_in
+from catalog.db.bulk import array_literal, copy_in
 from catalog.db.connection import Database
 from catalog.db.tables.inputs import spectrum_pixels
 from catalog.errors import CatalogError
@@ -41,10 +41,21 @@ class PixelStore:
 
     url: str
     loader_pid: int  # the server's process for the loading connection
+    stays_connected: bool = False
 
     @classmethod
     def beside(cls, database: Database, loading: Connection) -> "PixelStore":
         return cls(database.url, loading.execute(text("SELECT pg_backend_pid()")).scalar_one())
+
+    @contextmanager
+    def staying_connected(self) -> Iterator["PixelStore"]:
+        """For this process and for helpers that end with the block. Each connects once, which is quicker."""
+        store = replace(self, stays_connected=True)
+        try:
+            yield store
+        finally:
+            if engine := _kept_engines.pop(store, None):
+                engine.dispose()
 
     def store(self, blobs: Iterable[bytes]) -> Iterator[Ticket]:
         """All or none, in bounded memory. Returns their tickets, in order."""
@@ -55,7 +66,9 @@ class PixelStore:
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
-        engine = Database(self.url).engine
+        engine = _kept_engines.get(self) or Database(self.url).engine
+        if self.stays_connected:
+            _kept_engines[self] = engine
         try:
             with engine.begin() as connection:
                 # On another machine, a URL such as localhost's may lead to another catalog.
@@ -63,7 +76,11 @@ class PixelStore:
                     raise CatalogError("the ingest is not running in the database that its URL leads to")
                 yield connection
         finally:
-            engine.dispose()
+            if not self.stays_connected:
+                engine.dispose()
+
+
+_kept_engines: dict[PixelStore, Engine] = {}
 
 
 def give_pixels(
@@ -76,7 +93,8 @@ def give_pixels(
     blobs = ((key, blob) for key, blob in pixels.items() if isinstance(blob, bytes))
     copy_in(connection, spectrum_pixels, ("spectrum_id", "blob"), blobs)
     if tickets := {key: ticket for key, ticket in pixels.items() if not isinstance(ticket, bytes)}:
-        claimed = connection.execute(text(_CLAIM), {"ids": list(tickets), "tickets": list(tickets.values())})
+        values = {"ids": array_literal(tickets), "tickets": array_literal(tickets.values())}
+        claimed = connection.execute(text(_CLAIM), values)
         if claimed.rowcount != len(tickets):
             raise CatalogError("pixels that another process had stored are gone; run the ingest again")
 

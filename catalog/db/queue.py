@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, text
 
+from catalog.db.bulk import array_literal
 from catalog.db.outdated import ResultKey, bring_back, set_aside
 from catalog.db.tables.runs import STATUSES
 
@@ -60,7 +61,9 @@ def requeue(
         chosen += f" AND (r.method_version >= :since OR NOT {has_task})"
     keep_runs(connection)
     outdated = set_aside(connection, ids, since_method=since_method)
-    connection.execute(text(_QUEUE_GALAXIES.format(chosen=chosen)), {"ids": ids, "since": since_method})
+    connection.execute(
+        text(_QUEUE_GALAXIES.format(chosen=chosen)), {"ids": array_literal(ids), "since": since_method}
+    )
     return Requeued(outdated, bring_back(connection, ids))
 
 

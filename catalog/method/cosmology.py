@@ -55,7 +55,7 @@ class Cosmology:
         """Along the line of sight to redshift z."""
         half_span = 0.5 * np.log1p(z)
         expansion = np.exp(np.multiply.outer(half_span, _NODES + 1))
-        integrand = expansion / np.sqrt(self.omega_m * expansion**3 + (1 - self.omega_m))
+        integrand = expansion / np.sqrt(self.omega_m * expansion**2 * expansion + (1 - self.omega_m))
         return SPEED_OF_LIGHT_KMS / self.h0 * half_span * (integrand @ _WEIGHTS)
 
     def luminosity_distance_mpc(self, z: ArrayLike) -> Any:

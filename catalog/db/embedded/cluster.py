@@ -27,6 +27,7 @@ shared_buffers = 256MB
 work_mem = 32MB
 maintenance_work_mem = 256MB
 max_wal_size = 4GB
+wal_init_zero = off  # or a first ingest writes its log twice
 random_page_cost = 1.1
 jit = off
 dynamic_shared_memory_type = mmap  # containers have a tiny /dev/shm

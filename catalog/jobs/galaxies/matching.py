@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Result, text
 
+from catalog.db.bulk import array_literal
 from catalog.db.tables.inputs import REACHES_ALL
 
 Row = Mapping[Any, Any]
@@ -104,7 +105,7 @@ def rows_by_key(connection: Connection, spectrum_ids: Sequence[int]) -> defaultd
         WHERE s.id = ANY(:ids)
     """
     rows: defaultdict[int, list[Row]] = defaultdict(list)
-    for row in as_dicts(connection.execute(text(query), {"ids": list(spectrum_ids)})):
+    for row in as_dicts(connection.execute(text(query), {"ids": array_literal(spectrum_ids)})):
         rows[row["spectrum_id"]].append(row)
     return rows
 

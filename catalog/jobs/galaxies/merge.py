@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from catalog.db.tables.galaxies import BAND_COLUMNS
 from catalog.db.tables.inputs import BAND_FLUXES, OWN_PHOTOMETRY, PHOTOMETRY, SDSS_PHOTOMETRY
 from catalog.jobs.galaxies.matching import Row, StoredTable
 from catalog.method.photometry.bands import KNOWN_BANDS, in_order
@@ -105,6 +106,8 @@ def merge_others(
 ) -> dict[str, Any]:
     """`objid` and `kept`. Releases number one object differently, so objIDs that differ are no fault."""
     rows = [row for row in rows if row["kept"] or row["objid"] is not None]
+    if not rows:
+        return {"objid": spectrum["objid"], "kept": None}
     names = dict.fromkeys(name for row in rows for name in row["kept"] or ())
     flat = [names | (row["kept"] or {}) | {name: row[name] for name in _BESIDE_KEPT} for row in rows]
     claims = _claims(spectrum, flat, tables, ("objid", *names))
@@ -125,6 +128,8 @@ def merge_bands(
 ) -> dict[str, Any]:
     """The values of BAND_COLUMNS. Each band comes from the first table that has it, else from the file."""
     rows = [row for row in rows if row["band_flux_nmgy"]]
+    if not rows and not spectrum["bands"]:
+        return dict.fromkeys(BAND_COLUMNS)
     own = zip(spectrum["bands"] or (), *(spectrum[name] or () for name in BAND_FLUXES), strict=True)
     chosen = {name: _Band(flux, error) for name, flux, error in own}
     given = [dict(_bands_of(row, tables[row["source_id"]])) for row in rows]

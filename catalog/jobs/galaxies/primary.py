@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, text
 
+from catalog.db.bulk import array_literal
 from catalog.jobs.galaxies.matching import Row, near
 from catalog.jobs.galaxies.selection import BAD_REDSHIFT, NO_WEIGHT, NOT_A_GALAXY
 
@@ -60,12 +61,12 @@ def update_primaries(connection: Connection, changes: Sequence[tuple[Row | None,
         if old is not None and (moved or new["merit"] < old["merit"]):
             vacated.append(old)
     if ids:
-        connection.execute(text(_DEMOTE_BEATEN), {"ids": ids})
         update_primaries_around(connection, vacated, ids)
+        connection.execute(text(_DEMOTE_BEATEN), {"ids": array_literal(ids)})
 
 
 def update_primaries_around(connection: Connection, places: Sequence[Row], ids: Sequence[int] = ()) -> None:
     """Decides anew for `ids`, and for the galaxies near `places`, where a rival has gone or fallen back."""
     columns = {name: [place[name] for place in places] for name in ("ra", "dec")}
     neighbours = connection.scalars(text(_NEIGHBOURS), columns) if places else ()
-    connection.execute(text(_DECIDE), {"ids": [*ids, *neighbours]})
+    connection.execute(text(_DECIDE), {"ids": array_literal([*ids, *neighbours])})

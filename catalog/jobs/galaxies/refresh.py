@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, select, text
 
+from catalog.db.bulk import array_literal
 from catalog.db.loading import insert_rows, update_rows
 from catalog.db.outdated import note_inputs
 from catalog.db.surveys import read_surveys
@@ -159,7 +160,7 @@ def _store(connection: Connection, rows: Sequence[Row], changes: Changes) -> Non
     to_refit = []
     for row in rows:
         old = stored.get(row["spectrum_id"])
-        differing = {name for name in row if old is None or old[name] != row[name]}
+        differing = row.keys() if old is None else {name for name in row if old[name] != row[name]}
         if differing:
             written.append((old, row))
         if differing - {"table_ids"}:
@@ -168,11 +169,13 @@ def _store(connection: Connection, rows: Sequence[Row], changes: Changes) -> Non
             to_refit.append(row["spectrum_id"])
     note_inputs(connection, [key for key in to_refit if key in stored])
     changes.to_refit += to_refit
-    insert_rows(connection, galaxy, [row for old, row in written if old is None])
+    # Most galaxies have no rival, and so need not be written a second time.
+    insert_rows(connection, galaxy, [{**row, "is_primary": True} for old, row in written if old is None])
     update_rows(connection, galaxy, [row for old, row in written if old is not None])
     update_primaries(connection, written)
 
 
 def _read(connection: Connection, table: Table, key: str, ids: list[int]) -> dict[int, dict[str, Any]]:
-    rows = as_dicts(connection.execute(text(f"SELECT * FROM {table} WHERE {key} = ANY(:ids)"), {"ids": ids}))
+    query = text(f"SELECT * FROM {table} WHERE {key} = ANY(:ids)")
+    rows = as_dicts(connection.execute(query, {"ids": array_literal(ids)}))
     return {row[key]: row for row in rows}

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, tee
@@ -24,7 +24,7 @@ from ingest.records import SpectrumFile
 
 logger = logging.getLogger(__name__)
 
-# Between chunks, a helper waits some milliseconds for the loader's thread, and connects to the database.
+# Between chunks, a helper waits some milliseconds for the loader's thread, and a Dask worker connects.
 _CHUNK_BYTES = 48 << 20
 _CHUNK_FILES = 256
 _LARGEST_IN_MEMORY_BYTES = 128 << 20  # a larger file is streamed to the database
@@ -51,8 +51,12 @@ def reading_ahead(
     origins, sent = tee(origins)
     chunks = _chunks(map(_Job, files, sent))
     worth = sum(found.size_bytes for found in files if _suits(found)) // _BYTES_WORTH_A_HELPER
-    task = partial(_read_chunk, given=given, store=store if pool.spreads(worth) else None)
-    with pool.map(task, chunks, worth=worth) as results:
+    store = store if pool.spreads(worth) else None
+    with ExitStack() as stack:
+        if store is not None and pool.dask is None:
+            store = stack.enter_context(store.staying_connected())
+        task = partial(_read_chunk, given=given, store=store)
+        results = stack.enter_context(pool.map(task, chunks, worth=worth))
         yield zip(origins, chain.from_iterable(_with_warnings(results, pool)), strict=True)
 
 

@@ -1,7 +1,7 @@
 """Reads files and writes what they hold. Each transaction leaves a whole, consistent catalog."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Sequence, Set
 from contextlib import nullcontext
 from itertools import chain, islice
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from catalog.db.extras import update_extras_view
-from catalog.db.loading import next_id, reclaim
+from catalog.db.loading import commit_without_waiting, next_id, reclaim
 from catalog.db.outdated import ResultKey, current_results, discard_removed, note_inputs, set_aside
 from catalog.db.pixel_store import drop_unclaimed
 from catalog.db.queue import keep_runs, requeue
@@ -37,7 +37,7 @@ from catalog.method.summaries.catalog_settings import CatalogSettings
 from ingest.errors import InputError, UnrelatedFileError
 from ingest.records import SpectrumFile, TableFile
 
-_BATCH_FILES = 256
+_BATCH_FILES = 1024
 _BATCH_SPECTRA = 256  # of one file
 _BATCH_ROWS = 4096
 _BATCH_BYTES = 32 << 20
@@ -148,7 +148,7 @@ class Loader:
         self.report.n_outdated_fits = len(-self._fit_changes)
         self.report.n_returned_fits = len(+self._fit_changes)
         update_extras_view(self.connection)
-        self._commit()
+        self._commit(Connection.commit)
 
     def _read_again(self, stored: Any) -> bool:
         if (stamp := stamp_at(stored.path)) is None:
@@ -273,17 +273,17 @@ class Loader:
                 self._count_fits(current_results(self.connection, sorted(some), since_method=since))
             else:
                 self._count_fits(*requeue(self.connection, sorted(some), since_method=since))
-        self._commit()
+        self._commit(commit_without_waiting)  # `settle` waits for the disk
 
     def _count_fits(self, outdated: Set[ResultKey], returned: Set[ResultKey] = frozenset()) -> None:
         """A fit that goes and comes back within one job counts as neither."""
         self._fit_changes.update(returned)
         self._fit_changes.subtract(outdated)
 
-    def _commit(self) -> None:
+    def _commit(self, commit: Callable[[Connection], None]) -> None:
         if not self.report.dry_run:
             store_counts(self.connection, self.job_id, self.report)
-            self.connection.commit()
+            commit(self.connection)
 
     def _count_changed(self, ids: Sequence[int]) -> None:
         self._changed.update(key for key in ids if key < (self._first_new_id or float("inf")))

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
+from catalog.db.bulk import array_literal
 from catalog.jobs.load.disk import birth_ns, is_gone, stamp_at
 from catalog.jobs.load.options import combined
 from catalog.jobs.load.sources import STORED_COLUMNS, Version, is_outdated
@@ -19,7 +20,7 @@ _ORIGINS = f"""
     UNION ALL {_FILES} options IS NOT NULL AND size_bytes = ANY(CAST(:sizes AS bigint[]))
 """
 _TWINS = f"""
-    SELECT twin.* FROM unnest(CAST(:checksums AS text[])) AS wanted (digest),
+    SELECT twin.* FROM string_to_table(:checksums, ' ') AS wanted (digest),
         LATERAL ({_FILES} checksum = digest OFFSET 0) AS twin
 """
 _COPIES = f"{_FILES} checksum IN (SELECT checksum FROM sfhcat.source_file WHERE is_copy AND is_current)"
@@ -31,7 +32,10 @@ class Origins:
     def __init__(self, connection: Connection, files: Sequence[Found]) -> None:
         self._by_inode: dict[tuple[int, int], Any] = {}
         self._by_size: defaultdict[int, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-        wanted = {"inodes": [file.inode for file in files], "sizes": [*{file.size_bytes for file in files}]}
+        wanted = {
+            "inodes": array_literal(file.inode for file in files),
+            "sizes": array_literal({file.size_bytes for file in files}),
+        }
         for stored in connection.execute(text(_ORIGINS), wanted) if files else ():
             if stored.born_ns is not None:  # an inode alone passes from a deleted file to the next new one
                 self._by_inode[stored.inode, stored.born_ns] = stored
@@ -79,7 +83,7 @@ def claim_moved(connection: Connection, versions: Sequence[Version]) -> int:
     moved: set[int] = set()
     for version in versions:
         by_checksum[version.row["checksum"]].append(version)
-    for twin in connection.execute(text(_TWINS), {"checksums": list(by_checksum)}) if versions else ():
+    for twin in connection.execute(text(_TWINS), {"checksums": " ".join(by_checksum)}) if versions else ():
         twins[twin.checksum].append(twin)
     for checksum, alike in by_checksum.items():
         paths, options = {version.row["path"] for version in alike}, alike[0].row["options"]

@@ -9,8 +9,10 @@ from catalog.jobs.load.spectra import Packed
 from catalog.jobs.load.walk import Found
 from catalog.jobs.redshifts import with_fitted_redshifts
 from ingest.errors import InputError
-from ingest.files import read_file
+from ingest.files import ReadOptions, read_file
 from ingest.records import SpectrumFile, TableFile
+
+_NO_OPTIONS = ReadOptions(join_redrock=False)
 
 
 class Reading(NamedTuple):
@@ -40,7 +42,7 @@ def read_found(found: Found, earlier: Any, given: Options) -> Reading:
 
 def _read(path: Path, options: Options) -> SpectrumFile | TableFile:
     """A redrock file is stored as a table of its own, so that its redshifts last only as long as it does."""
-    file = read_file(path, replace(read_options(options), join_redrock=False))
+    file = read_file(path, replace(read_options(options), join_redrock=False) if options else _NO_OPTIONS)
     if options.get("redshift") == "fit" and isinstance(file, SpectrumFile) and file.format == "plain":
         return with_fitted_redshifts(file)
     return file

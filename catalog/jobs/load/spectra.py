@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, select, text
 
+from catalog.db.bulk import array_literal, copy_in
 from catalog.db.loading import insert_rows, next_id, update_rows
 from catalog.db.outdated import note_inputs
 from catalog.db.pixel_store import Ticket, give_pixels
@@ -25,6 +27,7 @@ _AS_IN_THE_RECORD = (
     *("name_is_id", "objid", "extinction_r", "extinction_source", "targetid", "imaging", "sersic"),
     *("z_delta_chi2", *OWN_PHOTOMETRY),
 )
+_from_the_record = attrgetter(*_AS_IN_THE_RECORD)
 # Of the spectrum `s`: the newest reduction, then the file written last.
 BEST_HOLDER = """
     LEFT JOIN LATERAL (
@@ -81,7 +84,7 @@ class StoredSpectra:
 def packed(record: SpectrumRecord) -> Packed:
     pixels = Pixels(record.loglam, record.flux, record.ivar, record.sigma_inst_kms)
     blob, digest = pack_and_digest(pixels, bytes([record.flux_is_dereddened, record.noise_is_estimated]))
-    row = {name: getattr(record, name) for name in _AS_IN_THE_RECORD} | {
+    row = dict(zip(_AS_IN_THE_RECORD, _from_the_record(record), strict=True)) | {
         "is_withdrawn": False,
         "name": record.name and storable(record.name),
         "sigma_v": record.sigma_v_kms,
@@ -107,11 +110,11 @@ def store_spectra(connection: Connection, arrivals: Sequence[Arrival], *, with_p
     # The id of a removed spectrum is never given again, since users' lists may hold it.
     removed = connection.execute(select(catalog_settings.c.highest_removed_id)).scalar_one()
     ids = _assign_ids(arrivals, stored, free_id=max(next_id(connection, spectrum), removed + 1))
-    best = {key: _standing(old) for key, old in stored.items() if old["path"] is not None}
+    best = {key: _standing(old, old) for key, old in stored.items() if old["path"] is not None}
     winners = {}
     ranks: dict[tuple[int, int], int] = {}
     for key, item in zip(ids, arrivals, strict=True):
-        standing, held = _standing(item.version.row | item.row), (key, item.version.id)
+        standing, held = _standing(item.row, item.version.row), (key, item.version.id)
         ranks[held] = max(standing[0], ranks.get(held, standing[0]))
         if key not in best or standing > best[key]:
             best[key], winners[key] = standing, item
@@ -125,8 +128,8 @@ def store_spectra(connection: Connection, arrivals: Sequence[Arrival], *, with_p
     note_inputs(connection, result.replaced)
     update_rows(connection, spectrum, [winners[key].row | {"id": key} for key in result.replaced])
     insert_rows(connection, spectrum, [winners[key].row | {"id": key} for key in result.new])
-    names = ("spectrum_id", "source_id", "pipeline_rank")
-    insert_rows(connection, holding, [dict(zip(names, (*key, ranks[key]), strict=True)) for key in ranks])
+    holdings = ((*held, rank) for held, rank in ranks.items())
+    copy_in(connection, holding, ("spectrum_id", "source_id", "pipeline_rank"), holdings)
     if with_pixels:
         pixels = {key: winners[key].blob for key in result.new + result.with_other_pixels}
         give_pixels(connection, pixels, replacing=result.with_other_pixels)
@@ -134,7 +137,9 @@ def store_spectra(connection: Connection, arrivals: Sequence[Arrival], *, with_p
 
 
 def _stored_rivals(connection: Connection, arrivals: Sequence[Arrival]) -> dict[int, dict[str, Any]]:
-    wanted = {name: [item.row[name] for item in arrivals] for name in ("plate", "mjd", "fiber")}
+    wanted: dict[str, Any] = {
+        name: array_literal(item.row[name] for item in arrivals) for name in ("plate", "mjd", "fiber")
+    }
     unplated = [item for item in arrivals if _observation(item.row) is None]
     wanted |= {name: [item.row[name] for item in unplated] for name in ("specobjid", "name")}
     wanted["replaced"] = [*{old.id for item in unplated for old in item.version.replaced}]
@@ -144,8 +149,8 @@ def _stored_rivals(connection: Connection, arrivals: Sequence[Arrival]) -> dict[
 def _assign_ids(arrivals: Sequence[Arrival], stored: Mapping[int, Any], *, free_id: int) -> list[int]:
     """A spectrum keeps its id, and so its fits, when its file is renamed or edited."""
     known = {int(old["specobjid"]): key for key, old in stored.items() if old["specobjid"] is not None}
-    ids: dict[Any, int] = {**known, **{_identity(old): key for key, old in stored.items()}}
-    identities = [_identity(item.version.row | item.row) for item in arrivals]
+    ids: dict[Any, int] = {**known, **{_identity(old, old): key for key, old in stored.items()}}
+    identities = [_identity(item.row, item.version.row) for item in arrivals]
     taken = {ids.get(identity) for identity in identities}
     unheld = {
         old["source_id"]: old for key, old in stored.items() if old["path"] is None and key not in taken
@@ -177,13 +182,13 @@ def _has_ids(row: Mapping[str, Any]) -> bool:
     return _observation(row) is not None or row["specobjid"] is not None or row["name_is_id"]
 
 
-def _identity(row: Mapping[str, Any]) -> Hashable:
+def _identity(row: Mapping[str, Any], file: Mapping[str, Any]) -> Hashable:
     """A spectrum without ids is known by its name and bytes, in whichever folder."""
     if not _has_ids(row):
-        return row["name"], row["checksum"]
+        return row["name"], file["checksum"]
     return _observation(row) or (row["name"] if row["specobjid"] is None else int(row["specobjid"]))
 
 
-def _standing(row: Mapping[str, Any]) -> tuple[int, int, str]:
+def _standing(row: Mapping[str, Any], file: Mapping[str, Any]) -> tuple[int, int, str]:
     """In the order of BEST_HOLDER."""
-    return row["pipeline_rank"], row["written_ns"], row["path"]
+    return row["pipeline_rank"], file["written_ns"], file["path"]
