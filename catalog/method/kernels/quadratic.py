@@ -33,30 +33,20 @@ def _add_products(design: Table, partial: Table, gram: Array) -> float:
     (pixels, size), trace = design.shape, 0.0
     for first in range(0, pixels, _CHUNK):
         last = first + _CHUNK if first + _CHUNK < pixels else pixels
-        # Eight sums at a time, so that none waits for another.
-        for row in range(0, size, 8):
+        # Four sums at a time, so that none waits for another. More would not fit AVX2's registers.
+        for row in range(0, size, 4):
             for start in range(0, row + 1, WIDTH):
-                a = b = c = d = e = f = g = h = full(0.0)
+                a = b = c = d = full(0.0)
                 for pixel in range(first, last):
                     values = load(design, pixel, start)
-                    a, b = (
-                        fma(spread(design, pixel, row), values, a),
-                        fma(spread(design, pixel, row + 1), values, b),
-                    )
-                    c, d = (
-                        fma(spread(design, pixel, row + 2), values, c),
-                        fma(spread(design, pixel, row + 3), values, d),
-                    )
-                    e, f = (
-                        fma(spread(design, pixel, row + 4), values, e),
-                        fma(spread(design, pixel, row + 5), values, f),
-                    )
-                    g, h = (
-                        fma(spread(design, pixel, row + 6), values, g),
-                        fma(spread(design, pixel, row + 7), values, h),
-                    )
-                for offset, sums in enumerate((a, b, c, d, e, f, g, h)):
-                    store(partial, row + offset, start, sums)
+                    a = fma(spread(design, pixel, row), values, a)
+                    b = fma(spread(design, pixel, row + 1), values, b)
+                    c = fma(spread(design, pixel, row + 2), values, c)
+                    d = fma(spread(design, pixel, row + 3), values, d)
+                store(partial, row, start, a)
+                store(partial, row + 1, start, b)
+                store(partial, row + 2, start, c)
+                store(partial, row + 3, start, d)
         for row in range(size):
             for column in range(row + 1):
                 gram[row, column] += partial[row, column]
@@ -79,16 +69,20 @@ def factorise(gram: Array, chosen: Integers, factor: Array) -> None:
     """Writes the result of `triangle` into `factor`."""
     size = len(chosen)
     for row in range(size):
-        ridge, scale = RIDGE * gram[chosen[row], chosen[row]], 0.0
-        for column in range(row, size):
-            rest = gram[chosen[row], chosen[column]]
-            for earlier in range(row):
-                rest -= factor[earlier, row] * factor[earlier, column]
-            if column == row:
-                rest += ridge
-                # A column that the earlier ones already span gets no row of its own.
-                scale = 1 / math.sqrt(rest) if rest > abs(0.1 * ridge) else 0.0
-            factor[row, column] = rest * scale
+        # Whole rows at a time, so that no sum waits for another. Unsigned indices need no test of sign.
+        columns = range(np.uint64(row), np.uint64(size))
+        for column in columns:
+            factor[row, column] = gram[chosen[row], chosen[column]]
+        ridge = RIDGE * factor[row, row]
+        for earlier in range(row):
+            amount = factor[earlier, row]
+            for column in columns:
+                factor[row, column] -= amount * factor[earlier, column]
+        factor[row, row] += ridge
+        # A column that the earlier ones already span gets no row of its own.
+        scale = 1 / math.sqrt(factor[row, row]) if factor[row, row] > abs(0.1 * ridge) else 0.0
+        for column in columns:
+            factor[row, column] *= scale
 
 
 @kernel

@@ -4,6 +4,7 @@ These are kernels because a fit takes about ten small steps, and in numpy those 
 """
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,15 @@ _REACH_SIGMAS, _LEAST_COVERAGE = 4.5, 0.5
 _MOST_STEPS, _SETTLED_CHI2 = 30, 0.1
 _FIRST_DAMPING, _LARGEST_DAMPING = 1e-3, 1e4
 
+# The normal distribution, and its density, from -6 to 6. A table is several times quicker than math.erf.
+_FURTHEST_SIGMAS, _NODES_PER_SIGMA = 6, 32
+_NORMAL = np.array(
+    [
+        (NormalDist().cdf(x), NormalDist().pdf(x))
+        for x in np.linspace(-_FURTHEST_SIGMAS, _FURTHEST_SIGMAS, 2 * _FURTHEST_SIGMAS * _NODES_PER_SIGMA + 1)
+    ]
+)
+
 
 class Model(NamedTuple):
     """Gaussians whose fluxes, velocities and widths are entries of one vector of parameters."""
@@ -30,7 +40,7 @@ class Model(NamedTuple):
 class LinePixels(NamedTuple):
     """What is fitted. Each has shape (pixels,)."""
 
-    wavelength_aa: Array
+    wavelength_aa: Array  # increasing
     flux: Array  # above the continuum, in 1e-17 erg/s/cm^2/A
     ivar: Array
     baseline: Integers  # the place among the parameters of a constant that the model adds to this pixel
@@ -53,12 +63,11 @@ def linear_fluxes(model: Model, pixels: LinePixels, parameters: Array, count: in
     Returns the fluxes and their errors. A line with under half its flux on good pixels gets 0 and NaN.
     """
     size = len(parameters) + 1
-    gram, rows = np.empty((size, size)), np.empty((2, size))
-    _fill_gram(*model, *pixels, parameters, np.empty((len(model.lines), 2)), rows, gram)
+    gram, coverage = np.empty((size, size)), np.empty(size)
+    _fill_gram(*model, *pixels, parameters, *_gram_scratch(pixels, size), coverage, gram)
     flux, error = np.zeros((2, count))
-    _solve_covered(
-        gram, rows[1], np.zeros((count + 1, count + 1)), np.empty(count + 1, np.int64), flux, error
-    )
+    factor, order = np.zeros((count + 1, count + 1)), np.empty(count + 1, np.int64)
+    _solve_covered(gram, coverage, factor, order, flux, error)
     return flux, error
 
 
@@ -71,20 +80,26 @@ def least_squares(model: Model, pixels: LinePixels, start: Array, bounds: Array)
         start: (parameters,).
         bounds: (2, parameters): the lowest and highest values.
     """
-    size, parameters = len(start) + 1, start.clip(*bounds)
-    grams, scratch = np.zeros((4, size, size)), (np.empty((len(model.lines), 2)), np.empty((4, size)))
+    size, parameters = len(start) + 1, np.minimum(np.maximum(start, bounds[0]), bounds[1])
+    grams, scratch = np.zeros((4, size, size)), (*_gram_scratch(pixels, size), np.empty((3, size)))
     _minimise(*model, *pixels, parameters, bounds, np.arange(size), *scratch, grams)
     return parameters, grams[0]
 
 
+def _gram_scratch(pixels: LinePixels, size: int) -> tuple[Array, Integers]:
+    return np.zeros((len(pixels.flux), size)), np.empty(size, np.int64)
+
+
 @kernel
-def _mean_over_pixel(offset_aa: float, sigma_aa: float) -> tuple[float, float, float]:
-    """A Gaussian of unit flux in a pixel this far from its centre, and its slopes by centre and by width."""
-    blue, red = (offset_aa - PIXEL_AA / 2) / sigma_aa, (offset_aa + PIXEL_AA / 2) / sigma_aa
-    share = 0.5 * (math.erf(red * math.sqrt(0.5)) - math.erf(blue * math.sqrt(0.5)))
-    at_blue, at_red = math.exp(-0.5 * blue * blue), math.exp(-0.5 * red * red)
-    scale = 1 / (math.sqrt(2 * math.pi) * sigma_aa * PIXEL_AA)
-    return share / PIXEL_AA, (at_blue - at_red) * scale, (blue * at_blue - red * at_red) * scale
+def _normal(x: float) -> tuple[float, float]:
+    """The standard normal distribution and its density, right to 1e-6: Taylor's series about a node."""
+    x = _FURTHEST_SIGMAS if x > _FURTHEST_SIGMAS else x if x > -_FURTHEST_SIGMAS else -_FURTHEST_SIGMAS
+    node = np.uint32((x + _FURTHEST_SIGMAS) * _NODES_PER_SIGMA + 0.5)
+    at = node * (1 / _NODES_PER_SIGMA) - _FURTHEST_SIGMAS
+    step, density = x - at, _NORMAL[node, 1]
+    first, second = -at * step, 0.5 * (at * at - 1) * step * step
+    gained = density * step * (1 + first * (1 / 2) + second * (1 / 3))
+    return _NORMAL[node, 0] + gained, density * (1 + first + second)
 
 
 @kernel
@@ -92,13 +107,15 @@ def _draw(gaussians: Array, wavelength_aa: Array, spectrum: Array) -> None:
     for row in range(len(gaussians)):
         rest_aa, flux = gaussians[row, 0], gaussians[row, 3]
         centre_aa = rest_aa * (1 + gaussians[row, 1] / SPEED_OF_LIGHT_KMS)
-        sigma_aa = rest_aa * gaussians[row, 2] / SPEED_OF_LIGHT_KMS
-        middle, reach = (centre_aa - wavelength_aa[0]) / PIXEL_AA, _REACH_SIGMAS * sigma_aa / PIXEL_AA + 0.5
+        sigma_pixels = rest_aa * gaussians[row, 2] / (SPEED_OF_LIGHT_KMS * PIXEL_AA)
+        middle, reach = (centre_aa - wavelength_aa[0]) / PIXEL_AA, _REACH_SIGMAS * sigma_pixels + 0.5
         if flux != 0 and abs(middle) + reach < 1e6:  # and so a number
-            for pixel in range(
-                max(math.ceil(middle - reach), 0), min(int(middle + reach) + 1, len(spectrum))
-            ):
-                spectrum[pixel] += flux * _mean_over_pixel(wavelength_aa[pixel] - centre_aa, sigma_aa)[0]
+            first, per_pixel = max(math.ceil(middle - reach), 0), 1 / sigma_pixels
+            blue = _normal((first - 0.5 - middle) * per_pixel)[0]
+            for pixel in range(first, min(int(middle + reach) + 1, len(spectrum))):
+                red = _normal((pixel + 0.5 - middle) * per_pixel)[0]
+                spectrum[pixel] += flux * (1 / PIXEL_AA) * (red - blue)
+                blue = red
 
 
 @kernel
@@ -110,49 +127,74 @@ def _fill_gram(
     ivar: Array,
     baseline: Integers,
     parameters: Array,
-    shapes: Array,
-    rows: Array,
+    design: Array,
+    used: Integers,
+    coverage: Array,
     gram: Array,
 ) -> None:
-    """`shapes` is scratch, as is the first of `rows`. The second of `rows` receives the coverage."""
+    """`design` and `used` are scratch; `design` comes, and is left, all zero.
+
+    `coverage` receives the share of each flux that lies on pixels with data.
+    """
     last = len(gram) - 1
     for row in range(last + 1):
-        rows[0, row] = rows[1, row] = 0.0
+        coverage[row] = 0.0
         for column in range(last + 1):
             gram[row, column] = 0.0
+
+    # Each line adds its derivatives to the pixels that it reaches, and takes its flux from their residuals.
     for line in range(len(lines)):
-        aa_per_kms = lines[line, 0] / SPEED_OF_LIGHT_KMS
-        shapes[line, 0] = lines[line, 0] + parameters[places[line, 1]] * aa_per_kms
-        shapes[line, 1] = math.hypot(parameters[places[line, 2]], lines[line, 1]) * aa_per_kms
+        of_flux, of_velocity, of_width = places[line, 0], places[line, 1], places[line, 2]
+        ratio, aa_per_kms = lines[line, 2], lines[line, 0] / SPEED_OF_LIGHT_KMS
+        centre_aa = lines[line, 0] + parameters[of_velocity] * aa_per_kms
+        sigma_kms = math.sqrt(parameters[of_width] ** 2 + lines[line, 1] ** 2)
+        per_aa, reach_aa = 1 / (sigma_kms * aa_per_kms), _REACH_SIGMAS * sigma_kms * aa_per_kms + PIXEL_AA / 2
+        line_flux = ratio * parameters[of_flux]
+        by_velocity = line_flux / (sigma_kms * PIXEL_AA)
+        by_width = by_velocity * parameters[of_width] / sigma_kms
+        first, end = 0, len(flux)
+        while first < end:
+            middle = (first + end) >> 1
+            first, end = (first, middle) if wavelength_aa[middle] > centre_aa - reach_aa else (middle + 1, end)
+        for pixel in range(first, len(flux)):
+            offset_aa = wavelength_aa[pixel] - centre_aa
+            if not offset_aa < reach_aa:
+                break
+            if ivar[pixel] > 0:
+                blue, red = (offset_aa - PIXEL_AA / 2) * per_aa, (offset_aa + PIXEL_AA / 2) * per_aa
+                (to_blue, at_blue), (to_red, at_red) = _normal(blue), _normal(red)
+                value = (to_red - to_blue) * (1 / PIXEL_AA)
+                design[pixel, baseline[pixel]] = 1.0
+                design[pixel, of_flux] += ratio * value
+                design[pixel, of_velocity] += by_velocity * (at_blue - at_red)
+                design[pixel, of_width] += by_width * (blue * at_blue - red * at_red)
+                design[pixel, last] -= line_flux * value
+                coverage[of_flux] += ratio * (to_red - to_blue)
+
+    chi2 = 0.0
     for pixel in range(len(flux)):
-        if not ivar[pixel] > 0:
+        weight, constant = ivar[pixel], baseline[pixel]
+        if not weight > 0:
             continue
-        constant, is_bare = baseline[pixel], True
         residual = flux[pixel] - parameters[constant]
-        for line in range(len(lines)):
-            offset_aa, sigma_aa = wavelength_aa[pixel] - shapes[line, 0], shapes[line, 1]
-            if abs(offset_aa) < _REACH_SIGMAS * sigma_aa + PIXEL_AA / 2:
-                value, by_centre, by_width = _mean_over_pixel(offset_aa, sigma_aa)
-                of_flux, of_velocity, of_width = places[line, 0], places[line, 1], places[line, 2]
-                ratio, aa_per_kms = lines[line, 2], lines[line, 0] / SPEED_OF_LIGHT_KMS
-                line_flux, is_bare = ratio * parameters[of_flux], False
-                residual -= line_flux * value
-                rows[0, of_flux] += ratio * value
-                rows[0, of_velocity] += line_flux * by_centre * aa_per_kms
-                rows[0, of_width] += line_flux * by_width * parameters[of_width] * aa_per_kms**2 / sigma_aa
-                rows[1, of_flux] += ratio * value * PIXEL_AA
-        gram[last, last] += ivar[pixel] * residual * residual
-        if is_bare:  # most pixels are
-            gram[constant, constant] += ivar[pixel]
-            gram[constant, last] += ivar[pixel] * residual
-            continue
-        rows[0, constant], rows[0, last] = 1.0, residual
-        for row in range(last):
-            if rows[0, row] != 0:
-                weighted = ivar[pixel] * rows[0, row]
-                for column in range(row, last + 1):
-                    gram[row, column] += weighted * rows[0, column]
-                rows[0, row] = 0.0
+        if design[pixel, constant] == 0:  # most pixels have no line
+            gram[constant, constant] += weight
+            gram[constant, last] += weight * residual
+        else:
+            residual += design[pixel, last]
+            design[pixel, last], count = 0.0, 0
+            for column in range(last):
+                used[count] = column
+                count += design[pixel, column] != 0
+            for place in range(count):
+                row = np.uint32(used[place])
+                weighted = weight * design[pixel, row]
+                for later in range(place, count):
+                    gram[row, np.uint32(used[later])] += weighted * design[pixel, np.uint32(used[later])]
+                gram[row, last] += weighted * residual
+                design[pixel, row] = 0.0
+        chi2 += weight * residual * residual
+    gram[last, last] = chi2
     for row in range(last + 1):
         for column in range(row):
             gram[row, column] = gram[column, row]
@@ -194,14 +236,16 @@ def _minimise(
     parameters: Array,
     bounds: Array,
     order: Integers,
-    shapes: Array,
+    design: Array,
+    used: Integers,
     rows: Array,
     grams: Array,
 ) -> None:
     """Moves `parameters`, and leaves their Gram matrix as the first of `grams`."""
     gram, trial_gram, damped, factor = grams[0], grams[1], grams[2], grams[3]
-    trial, is_free, last, damping = rows[2], rows[3], len(parameters), _FIRST_DAMPING
-    _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, parameters, shapes, rows, gram)
+    trial, is_free, coverage = rows[0], rows[1], rows[2]
+    last, damping = len(parameters), _FIRST_DAMPING
+    _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, parameters, design, used, coverage, gram)
     for step in range(_MOST_STEPS):
         is_free[last] = 1.0
         for row in range(last):  # one that presses against its bound sits this step out
@@ -215,7 +259,7 @@ def _minimise(
         back_substitute(factor, trial)
         for row in range(last):
             trial[row] = min(max(parameters[row] + trial[row], bounds[0, row]), bounds[1, row])
-        _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, trial, shapes, rows, trial_gram)
+        _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, trial, design, used, coverage, trial_gram)
         gain = gram[last, last] - trial_gram[last, last]
         if gain > 0:
             for row in range(last + 1):

@@ -148,14 +148,20 @@ def _search(
 
 
 @kernel
-def _products(vectors: Table, row: int, vector: int, first_cell: int, rates: Table, block: int) -> Any:
-    """One of the likelihood's vectors times each history of a block, for the block's two halves."""
-    first, second = full(0.0), full(0.0)
+def _products(
+    vectors: Table, row: int, one: int, other: int, first_cell: int, rates: Table, block: int
+) -> tuple[Any, Any, Any, Any]:
+    """Two of the likelihood's vectors times each history of a block: the first half's, then the second's.
+
+    Two at once share the loads of the rates, and give enough sums that none waits for another.
+    """
+    first_one = first_other = second_one = second_other = full(0.0)
     for cell in range(first_cell, CELLS):
-        coefficient = spread(vectors, row, vector * CELLS + cell)
-        first = fma(coefficient, load(rates, block * CELLS + cell, 0), first)
-        second = fma(coefficient, load(rates, block * CELLS + cell, WIDTH), second)
-    return first, second
+        first, second = load(rates, block * CELLS + cell, 0), load(rates, block * CELLS + cell, WIDTH)
+        of_one, of_other = spread(vectors, row, one * CELLS + cell), spread(vectors, row, other * CELLS + cell)
+        first_one, second_one = fma(of_one, first, first_one), fma(of_one, second, second_one)
+        first_other, second_other = fma(of_other, first, first_other), fma(of_other, second, second_other)
+    return first_one, first_other, second_one, second_other
 
 
 @kernel
@@ -179,17 +185,17 @@ def _try_block(
 ) -> float:
     """Writes -2 ln(likelihood) times `power`, plus `offset`, and returns the least of the former."""
     vectors, precisions = likelihood
-    first, second = full(0.0), full(0.0)
-    for vector in range(CELLS):
-        one, other = _products(vectors, metallicity, vector, vector, rates, block)
-        first, second = fma(one, one, first), fma(other, other, second)
-    one, other = _products(vectors, metallicity, CELLS, 0, rates, block)
-    first, second = first / (one * one), second / (other * other)
+    # The triangle's first row has every cell, as the light has. Its other rows are even in number.
+    a, first_light, c, second_light = _products(vectors, metallicity, 0, CELLS, 0, rates, block)
+    first, second = a * a, c * c
+    for vector in range(1, CELLS, 2):
+        a, b, c, d = _products(vectors, metallicity, vector, vector + 1, vector, rates, block)
+        first, second = fma(b, b, fma(a, a, first)), fma(d, d, fma(c, c, second))
+    first, second = first / (first_light * first_light), second / (second_light * second_light)
     for ratio in range(len(precisions)):
-        models = _products(vectors, metallicity, CELLS + 1 + 2 * ratio, 0, rates, block)
-        data = _products(vectors, metallicity, CELLS + 2 + 2 * ratio, 0, rates, block)
-        first = first + _student_t(models[0], data[0], precisions[ratio, 0], precisions[ratio, 1])
-        second = second + _student_t(models[1], data[1], precisions[ratio, 0], precisions[ratio, 1])
+        model, below, above = CELLS + 1 + 2 * ratio, precisions[ratio, 0], precisions[ratio, 1]
+        a, b, c, d = _products(vectors, metallicity, model, model + 1, 0, rates, block)
+        first, second = first + _student_t(a, b, below, above), second + _student_t(c, d, below, above)
     store(out, row, 0, fma(first, power, offset))
     store(out, row, WIDTH, fma(second, power, offset))
     return least_of(minimum(first, second))
