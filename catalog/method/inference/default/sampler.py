@@ -38,10 +38,11 @@ from catalog.method.kernels.lanes import (
 )
 from catalog.method.kernels.weights import GOLDEN_RATIO, draw, weigh
 
-_FIRST_BLOCKS, _GROWTH = 160, 5
-_GROWING_ROUNDS, _TEMPERING_ROUNDS, _FEWEST_EFFECTIVE = 3, 2, 25
-_MOST_BLOCKS = _FIRST_BLOCKS * _GROWTH ** (_GROWING_ROUNDS - 1)
+_FIRST_BLOCKS, _MOST_BLOCKS = 160, 4000
 _EFFECTIVE_SHARE = 0.6  # effective models wanted, per draw
+# A round that falls short is followed by one that aims at this multiple of what is wanted.
+_MARGIN, _LARGEST_GROWTH = 2.0, 6.0
+_FEWEST_EFFECTIVE, _LEAST_POWER = 25, 0.25  # of tempering
 # A stratum's best chi-square is a poor guide to what it holds, so its likelihood is tempered by this.
 _TEMPERATURE = 4.0
 _HOPELESS_CHI2 = 30.0
@@ -134,17 +135,17 @@ def _search(
     """Returns the last round's least chi-square, and the sums of its weights and of their squares."""
     _pilot(likelihood, prior.blocks, prior.first_blocks, tried.chi2, best)
     budget, power = _FIRST_BLOCKS, 1.0
-    for attempt in range(_GROWING_ROUNDS + _TEMPERING_ROUNDS):
+    while True:
         rows = _allocate(best, power, prior.first_blocks, budget, scores, blocks)
         least = _try_round(likelihood, prior, metallicity_weights, cuts, blocks, seed, power, best, tried)
         whole, squares = weigh(tried.chi2[:rows], least, tried.sums)
-        is_growing = attempt < _GROWING_ROUNDS - 1
-        if whole * whole >= squares * (
-            _EFFECTIVE_SHARE * count if is_growing else _FEWEST_EFFECTIVE * may_temper
-        ):
-            break
-        budget, power = (budget * _GROWTH, power) if is_growing else (budget, power / 2)
-    return least, whole, squares
+        effective, wanted = whole * whole / squares, _EFFECTIVE_SHARE * count
+        if effective < wanted and budget < _MOST_BLOCKS:
+            budget = min(int(budget * min(_MARGIN * wanted / effective, _LARGEST_GROWTH)), _MOST_BLOCKS)
+        elif may_temper and effective < _FEWEST_EFFECTIVE and power > _LEAST_POWER:
+            power /= 2
+        else:
+            return least, whole, squares
 
 
 @kernel

@@ -14,8 +14,8 @@ from catalog.method.cosmology import SPEED_OF_LIGHT_KMS
 from catalog.method.inference.model_error import ErrorBudget, whiten
 from catalog.method.inference.preset import Kinematics
 from catalog.method.kernels.compiled import kernel
-from catalog.method.kernels.lanes import padded
-from catalog.method.kernels.quadratic import back_substitute, gram_matrix, mix, triangle
+from catalog.method.kernels.lanes import WIDTH, fma, full, load, padded, total
+from catalog.method.kernels.quadratic import back_substitute, gram_matrix, triangle
 from catalog.method.models import abundances
 from catalog.method.models.basis import Basis
 from catalog.method.models.layout import EIGENSPECTRA
@@ -61,7 +61,10 @@ class SpectrumModel:
 
     def __init__(self, basis: Basis, grid: RestGrid) -> None:
         self._layout = layout = basis.layout
-        self._alpha_coefficients = basis.alpha_coefficients
+        # From the coefficients to the templates' amounts: in the model but for alpha, and in the response.
+        self._to_amounts = np.zeros((2, layout.width, layout.parameters))
+        self._to_amounts[0, : layout.alpha, : layout.alpha] = np.eye(layout.alpha)
+        self._to_amounts[1, layout.alpha_vectors, layout.stars] = basis.alpha_coefficients.T
         self._sets_alpha = grid.overlap(_ALPHA_RANGE_AA)
         self._pixels_per_kms = grid.wavelength_aa / (SPEED_OF_LIGHT_KMS * PIXEL_AA)
         self._unit_ivar = np.ones(len(grid))
@@ -80,11 +83,10 @@ class SpectrumModel:
 
     def spectrum(self, templates: Table, coefficients: Array) -> Array:
         """The model, of unit light. Also writes the two alpha templates, whose shape follows the stars."""
-        layout = self._layout
-        weights = coefficients[layout.stars] @ self._alpha_coefficients
-        places = layout.alpha_vectors.start, layout.alpha, layout.outer_alpha
-        _fill_alpha(templates, weights, self._sets_alpha, *places)
-        return mix(templates, coefficients[: layout.shared])
+        amounts, model = (self._to_amounts @ coefficients).astype(np.float32), np.empty(len(templates))
+        places = self._layout.alpha, self._layout.outer_alpha
+        _mix_with_alpha(templates, amounts, coefficients, self._sets_alpha, *places, model)
+        return model
 
     def first_guess(self, ratio: RatioFilter, templates: Table) -> Array:
         """Rough coefficients, from the leading eigenspectra alone. `ratio` is at the model of `typical`."""
@@ -204,15 +206,25 @@ def _error(factor: Array, row: int) -> float:
 
 
 @kernel
-def _fill_alpha(
-    templates: Table, weights: Array, sets_alpha: Array, first_vector: int, alpha: int, outer_alpha: int
+def _mix_with_alpha(
+    templates: Table,
+    amounts: Table,
+    coefficients: Array,
+    sets_alpha: Array,
+    alpha: int,
+    outer_alpha: int,
+    model: Array,
 ) -> None:
+    of_inner, of_outer = coefficients[alpha], coefficients[outer_alpha]
     for pixel in range(len(templates)):
-        response = 0.0
-        for vector in range(len(weights)):
-            response += weights[vector] * templates[pixel, np.uint32(first_vector + vector)]
-        templates[pixel, np.uint32(outer_alpha)] = response * (1 - sets_alpha[pixel])
-        templates[pixel, np.uint32(alpha)] = response * sets_alpha[pixel]
+        rest = response = full(0.0)
+        for start in range(0, templates.shape[1], WIDTH):
+            values = load(templates, pixel, start)
+            rest = fma(values, load(amounts, 0, start), rest)
+            response = fma(values, load(amounts, 1, start), response)
+        inner, outer = total(response) * sets_alpha[pixel], total(response) * (1 - sets_alpha[pixel])
+        templates[pixel, np.uint32(alpha)], templates[pixel, np.uint32(outer_alpha)] = inner, outer
+        model[pixel] = total(rest) + of_inner * inner + of_outer * outer
 
 
 @kernel

@@ -30,6 +30,7 @@ from catalog.method.spectrum.line_profiles import STRONG_LINES, Kind
 from catalog.method.spectrum.lines import CASE_B_DECREMENT, LINE_NAMES
 
 _POWER_LAW_PASSES = 4  # the model is linear in the power law only near its last value
+_SETTLED_SHARE = 0.1  # of its error: a power law that moves by less needs no further pass
 _SHARE_ERROR = 0.06  # from the power law's slope, and from populations that the grid lacks
 _LARGEST_SHARE = 0.85  # of the continuum at any wavelength, so that some stars are left to fit
 # Broad H-alpha's flux over the power law at 5100 A. It runs from 130 A at 1e42 erg/s to 270 A at 1e44
@@ -52,6 +53,10 @@ class StarsAndLines(NamedTuple):
     coefficients: Array
     continuum: Continuum
     power_law_error: float = math.nan  # at POWER_LAW_AA, in 1e-17 erg/s/cm^2/A; NaN where none is fitted
+
+    @property
+    def power_law(self) -> float:
+        return self.continuum.lines.emission.featureless.power_law
 
 
 class StarsAndLinesFitter:
@@ -85,7 +90,9 @@ class StarsAndLinesFitter:
                 # The first fit's stars may have followed the lines, so nothing is inferred from them.
                 best = self._again(observation, best, Featureless())
                 for _ in range(_POWER_LAW_PASSES if best.continuum.lines.is_broad else 1):
-                    best = self._with_featureless_light(observation, best)
+                    before, best = best, self._with_featureless_light(observation, best)
+                    if abs(best.power_law - before.power_law) < _SETTLED_SHARE * best.power_law_error:
+                        break
         return best
 
     def _with_featureless_light(self, observation: Observation, best: StarsAndLines) -> StarsAndLines:
@@ -121,7 +128,7 @@ class StarsAndLinesFitter:
         broad = [one for one in lines.profile.components if one.kind is Kind.BROAD]
         expected = sum(one.flux[STRONG_LINES.index("h_alpha")] for one in broad) / _BROAD_EW_AA
         total = abs(np.interp(POWER_LAW_AA, self._wavelength_aa, ratio.low_pass + lines.featureless))
-        present = lines.emission.featureless.power_law
+        present = best.power_law
         prior = Gaussian(min(expected, total) - present, math.hypot(expected, _PRIOR_SHARE * total) + 1e-30)
         budget = self._error.budget(measure(ratio.residual, ratio.pixels.ivar, ratio.low_pass))
         residuals, mean, error = self._model.added_light(
