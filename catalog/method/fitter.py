@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from catalog.errors import UnfittableError, UsageError
-from catalog.method.arrays import Array, indexed, stacked
+from catalog.method.arrays import Array, stacked
 from catalog.method.cosmology import Cosmology, DistanceModuli
 from catalog.method.derived.aperture import light_ratio
 from catalog.method.derived.fit_detail import fit_detail
@@ -139,8 +139,7 @@ class Fitter:
         """Histories from the data terms, and then their dust and masses from the low-pass spectrum."""
         fits, segments = zip(*best_fits, strict=True)
         low_pass = self._dust.regression(stacked(segments))
-        drawn = [self.preset.draw(fit, indexed(low_pass, galaxy), count) for galaxy, fit in enumerate(fits)]
-        draws, sampling = stacked([one[0] for one in drawn]), stacked([one[1] for one in drawn])
+        draws, sampling = self.preset.draw(fits, low_pass, count)
         return Posterior(
             fits,
             draws,

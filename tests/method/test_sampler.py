@@ -10,7 +10,7 @@ from catalog.method.inference.default import prior
 from catalog.method.inference.default.cells import cells_of
 from catalog.method.inference.default.likelihood import GaussianRows, Ratio, likelihood_of
 from catalog.method.inference.default.prior import BLOCK, CELL_EDGES_GYR, CELLS, CLASSES, METALLICITIES
-from catalog.method.inference.default.sampler import sample
+from catalog.method.inference.default.sampler import Sampler
 from catalog.method.models.layout import EIGENSPECTRA
 from catalog.method.settings import PRIOR_NAMES
 
@@ -59,8 +59,7 @@ class Problem:
 
     def sample(self, parts, seed):
         likelihood = likelihood_of([lambda *_: parts], None, None, self.cells)
-        likelihood = likelihood._replace(vectors=likelihood.vectors[:METALLICITIES])
-        return sample(likelihood, self.histories, self.metallicity_weights, COUNT, seed, may_temper=False)
+        return Sampler(self.histories, self.metallicity_weights, 1, may_temper=False)(likelihood, COUNT, seed)
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +113,7 @@ def test_the_sample_equals_the_sum_over_every_model(problem, precision):
     posterior = problem.weights * np.exp(log_likelihood)
     for values, drawn_values in (
         (problem.mean_age_gyr[:, None], problem.mean_age_gyr[drawn.history[:COUNT]]),
-        (np.arange(METALLICITIES), drawn.metallicity[:COUNT]),
+        (np.arange(METALLICITIES), drawn.population[:COUNT]),
     ):
         mean = (posterior * values).sum()
         spread = np.sqrt((posterior * (values - mean) ** 2).sum())
@@ -124,12 +123,12 @@ def test_the_sample_equals_the_sum_over_every_model(problem, precision):
 
     part = np.searchsorted(prior.metallicity_cuts(METALLICITIES), np.arange(METALLICITIES), "right") - 1
     component = part * CLASSES + problem.classes[:, None]
-    assert component[drawn.history[COUNT:], drawn.metallicity[COUNT:]].tolist() == drawn.components.tolist()
-    shares = prior.component_weights("default", 0, (0.2, 2.5))[drawn.components] * np.exp(
-        drawn.log_likelihoods
-    )
+    terms = np.flatnonzero(drawn.components >= 0)
+    components, log_likelihoods = drawn.components[terms], drawn.log_likelihoods[terms]
+    assert component[drawn.history[COUNT + terms], drawn.population[COUNT + terms]].tolist() == [*components]
+    shares = prior.component_weights("default", 0, (0.2, 2.5))[components] * np.exp(log_likelihoods)
     assert_allclose(
-        shares / shares.sum(), np.bincount(component.ravel(), posterior.ravel())[drawn.components], atol=0.04
+        shares / shares.sum(), np.bincount(component.ravel(), posterior.ravel())[components], atol=0.04
     )
 
 

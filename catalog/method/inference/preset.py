@@ -1,8 +1,9 @@
 """What a preset does for each spectrum, and what it hands to the stages that work on a batch."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from catalog.method.arrays import Array, Floats, Integers, Table
 from catalog.method.inference.continuum import Continuum
@@ -37,8 +38,8 @@ class BestFit:
 class Draws(NamedTuple):
     """Equally weighted draws of the stars, before their dust and their mass are known.
 
-    The posterior's own draws come first. After them is a fixed number of places for the terms of population
-    inference, of which a galaxy uses the first few. Light is in Lsun/A per Msun formed.
+    The posterior's own draws come first. After them are places for the terms of population inference,
+    enough for every galaxy of the batch. Light is in Lsun/A per Msun formed.
     """
 
     frac: Floats  # (cells, draws): the share of the mass formed in each age cell, oldest first
@@ -54,12 +55,12 @@ class Draws(NamedTuple):
 
 
 class Sampling(NamedTuple):
-    """What holds for all of a galaxy's draws."""
+    """What holds for all of a galaxy's draws. In a batch, each number is an array over the galaxies."""
 
     cell_edges_gyr: Array  # (cells + 1,), oldest first; the rate is constant within a cell
-    birth_cloud_tau_v: float
-    is_collapsed: bool
-    information_bits: float  # Kullback-Leibler divergence from the prior
+    birth_cloud_tau_v: Any
+    is_collapsed: Any
+    information_bits: Any  # Kullback-Leibler divergence from the prior
     components: Integers  # of the prior, for each place of a term; -1 where it is not used
     component_log_likelihoods: Array
 
@@ -73,8 +74,8 @@ class Preset(Protocol[Fit]):
     def best_fit(self, observation: Observation) -> Fit:
         """Raises UnfittableError if the spectrum holds too little."""
 
-    def draw(self, fit: Fit, low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
-        """`count` draws from the posterior of one galaxy."""
+    def draw(self, fits: Sequence[Fit], low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
+        """`count` draws from the posterior of each galaxy of a batch."""
 
     def mean_spectrum(self, fit: Fit, draws: Draws, sampling: Sampling) -> Array:
         """Of one galaxy's draws, behind the birth clouds, in Lsun/A per Msun formed; shape (pixels,)."""

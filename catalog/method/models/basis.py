@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from scipy.ndimage import uniform_filter1d
 from threadpoolctl import threadpool_limits
 
-from catalog.method.arrays import Array
+from catalog.method.arrays import Array, Floats
 from catalog.method.cosmology import SPEED_OF_LIGHT_KMS
 from catalog.method.kernels.lanes import padded
 from catalog.method.models.abundances import alpha_response, free_features
@@ -90,6 +90,17 @@ class Basis:
         ]
         steps, count = np.concatenate(tables, axis=2), len(libraries) * len(log_z)
         self.steps = np.pad(steps, ((0, 0), (0, 0), (0, padded(count) - count)), "edge").astype(np.float32)
+        formed = self.steps * np.diff(self.age_edges_gyr)[:, None, None]
+        self._younger_than_step = (formed.cumsum(axis=0) - formed).astype(np.float32)
+
+    def between(self, edges_gyr: Array) -> Floats:
+        """The integral of `steps` over age between edges that run oldest first; (edges - 1, rows, ...)."""
+        ages_gyr = np.minimum(np.maximum(edges_gyr, self.age_edges_gyr[0]), self.age_edges_gyr[-1])
+        step = self.age_edges_gyr[1:-1].searchsorted(ages_gyr, "right")
+        younger = self.steps[step]
+        younger *= (ages_gyr - self.age_edges_gyr[step]).astype(np.float32)[:, None, None]
+        younger += self._younger_than_step[step]
+        return younger[:-1] - younger[1:]
 
 
 def _reachable(

@@ -46,6 +46,14 @@ class LinePixels(NamedTuple):
     baseline: Integers  # the place among the parameters of a constant that the model adds to this pixel
 
 
+class LeastSquares(NamedTuple):
+    """The best fit."""
+
+    parameters: Array
+    gram: Array  # of the derivatives and the residual, so its last entry is chi-square
+    residual_sigmas: Array  # (pixels,), over the errors; 0 without data
+
+
 def draw(gaussians: Array, grid: RestGrid) -> Array:
     """Their sum, averaged over each pixel; shape (pixels,), in the unit of their flux per A.
 
@@ -63,18 +71,16 @@ def linear_fluxes(model: Model, pixels: LinePixels, parameters: Array, count: in
     Returns the fluxes and their errors. A line with under half its flux on good pixels gets 0 and NaN.
     """
     size = len(parameters) + 1
-    gram, coverage = np.empty((size, size)), np.empty(size)
-    _fill_gram(*model, *pixels, parameters, *_gram_scratch(pixels, size), coverage, gram)
+    gram, coverage, sigmas = np.empty((size, size)), np.empty(size), np.empty(len(pixels.flux))
+    _fill_gram(*model, *pixels, parameters, *_gram_scratch(pixels, size), coverage, sigmas, gram)
     flux, error = np.zeros((2, count))
     factor, order = np.zeros((count + 1, count + 1)), np.empty(count + 1, np.int64)
     _solve_covered(gram, coverage, factor, order, flux, error)
     return flux, error
 
 
-def least_squares(model: Model, pixels: LinePixels, start: Array, bounds: Array) -> tuple[Array, Array]:
+def least_squares(model: Model, pixels: LinePixels, start: Array, bounds: Array) -> LeastSquares:
     """The best parameters within their bounds, by Levenberg and Marquardt's (1963) method.
-
-    Also returns the Gram matrix there of the derivatives and the residual, whose last entry is chi-square.
 
     Args:
         start: (parameters,).
@@ -82,8 +88,9 @@ def least_squares(model: Model, pixels: LinePixels, start: Array, bounds: Array)
     """
     size, parameters = len(start) + 1, np.minimum(np.maximum(start, bounds[0]), bounds[1])
     grams, scratch = np.zeros((4, size, size)), (*_gram_scratch(pixels, size), np.empty((3, size)))
-    _minimise(*model, *pixels, parameters, bounds, np.arange(size), *scratch, grams)
-    return parameters, grams[0]
+    sigmas = np.empty((2, len(pixels.flux)))
+    best = _minimise(*model, *pixels, parameters, bounds, np.arange(size), *scratch, sigmas, grams)
+    return LeastSquares(parameters, grams[best], sigmas[best])
 
 
 def _gram_scratch(pixels: LinePixels, size: int) -> tuple[Array, Integers]:
@@ -130,6 +137,7 @@ def _fill_gram(
     design: Array,
     used: Integers,
     coverage: Array,
+    residual_sigmas: Array,
     gram: Array,
 ) -> None:
     """`design` and `used` are scratch; `design` comes, and is left, all zero.
@@ -155,7 +163,9 @@ def _fill_gram(
         first, end = 0, len(flux)
         while first < end:
             middle = (first + end) >> 1
-            first, end = (first, middle) if wavelength_aa[middle] > centre_aa - reach_aa else (middle + 1, end)
+            first, end = (
+                (first, middle) if wavelength_aa[middle] > centre_aa - reach_aa else (middle + 1, end)
+            )
         for pixel in range(first, len(flux)):
             offset_aa = wavelength_aa[pixel] - centre_aa
             if not offset_aa < reach_aa:
@@ -175,6 +185,7 @@ def _fill_gram(
     for pixel in range(len(flux)):
         weight, constant = ivar[pixel], baseline[pixel]
         if not weight > 0:
+            residual_sigmas[pixel] = 0.0
             continue
         residual = flux[pixel] - parameters[constant]
         if design[pixel, constant] == 0:  # most pixels have no line
@@ -193,6 +204,7 @@ def _fill_gram(
                     gram[row, np.uint32(used[later])] += weighted * design[pixel, np.uint32(used[later])]
                 gram[row, last] += weighted * residual
                 design[pixel, row] = 0.0
+        residual_sigmas[pixel] = residual * math.sqrt(weight)
         chi2 += weight * residual * residual
     gram[last, last] = chi2
     for row in range(last + 1):
@@ -239,14 +251,16 @@ def _minimise(
     design: Array,
     used: Integers,
     rows: Array,
+    sigmas: Array,
     grams: Array,
-) -> None:
-    """Moves `parameters`, and leaves their Gram matrix as the first of `grams`."""
-    gram, trial_gram, damped, factor = grams[0], grams[1], grams[2], grams[3]
-    trial, is_free, coverage = rows[0], rows[1], rows[2]
-    last, damping = len(parameters), _FIRST_DAMPING
-    _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, parameters, design, used, coverage, gram)
+) -> int:
+    """Moves `parameters`, and returns which of the first two `grams` and `sigmas` are theirs."""
+    trial, is_free, coverage, damped, factor = rows[0], rows[1], rows[2], grams[2], grams[3]
+    best, last, damping = 0, len(parameters), _FIRST_DAMPING
+    problem = lines, places, wavelength_aa, flux, ivar, baseline
+    _fill_gram(*problem, parameters, design, used, coverage, sigmas[best], grams[best])
     for step in range(_MOST_STEPS):
+        gram, trial_gram = grams[best], grams[1 - best]
         is_free[last] = 1.0
         for row in range(last):  # one that presses against its bound sits this step out
             pull = gram[row, last]
@@ -259,14 +273,13 @@ def _minimise(
         back_substitute(factor, trial)
         for row in range(last):
             trial[row] = min(max(parameters[row] + trial[row], bounds[0, row]), bounds[1, row])
-        _fill_gram(lines, places, wavelength_aa, flux, ivar, baseline, trial, design, used, coverage, trial_gram)
+        _fill_gram(*problem, trial, design, used, coverage, sigmas[1 - best], trial_gram)
         gain = gram[last, last] - trial_gram[last, last]
         if gain > 0:
-            for row in range(last + 1):
-                for column in range(last + 1):
-                    gram[row, column] = trial_gram[row, column]
+            best = 1 - best
             for row in range(last):
                 parameters[row] = trial[row]
         damping *= 0.2 if gain > 0 else 10.0
         if (step > 0 and abs(gain) < _SETTLED_CHI2) or damping > _LARGEST_DAMPING:
             break
+    return best

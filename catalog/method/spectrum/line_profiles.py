@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Integers
+from catalog.method.arrays import Array
 from catalog.method.cosmology import SPEED_OF_LIGHT_KMS
 from catalog.method.kernels.quadratic import triangle
-from catalog.method.spectrum.gaussians import LinePixels, Model, draw, least_squares
+from catalog.method.spectrum.gaussians import LinePixels, Model, least_squares
 from catalog.method.spectrum.grid import PIXEL_AA, RestGrid
+from catalog.method.spectrum.line_scan import LARGEST_OWN_VELOCITY_KMS, TYPICAL_SIGMA_KMS, LineScan
 from catalog.method.spectrum.lines import DOUBLET_SIGMAS_KMS, LINE_WAVELENGTHS_AA
 
 # The lines that decide the profile. [N II] 6548 is tied to 6584, so that it cannot stand in for H-alpha.
@@ -31,16 +32,9 @@ _REGIONS_AA = ((3690.0, 3765.0), (4720.0, 5090.0), (6230.0, 6890.0))  # each has
 # A share of the flux, added to the errors. Neither the stellar model nor a Gaussian is better than this.
 ERROR_FLOOR = 0.03
 
-TYPICAL_SIGMA_KMS, _WIDEST_NARROW_KMS, _WIDEST_BROAD_KMS = 130.0, 700.0, 6000.0
+_WIDEST_NARROW_KMS, _WIDEST_BROAD_KMS = 700.0, 6000.0
 _LEAST_INSTRUMENT_SHARE = 0.75  # a line is no narrower than the instrument, whose width has an error
-LARGEST_OWN_VELOCITY_KMS = 500.0  # narrow lines further from the stars belong to something else
 _DETECTION_CHI2 = 30.0
-
-_SCANNED_KMS = np.arange(-1800.0, 1801.0, 100.0)
-_IS_NEAR = np.abs(_SCANNED_KMS) < LARGEST_OWN_VELOCITY_KMS
-_SCANNED_PIXELS = np.arange(-5, 6)
-# H-alpha at one velocity is [N II] at another, so distant lines must be clearly better, and more than one.
-_DISTANT_FACTOR, _DISTANT_CHI2 = 1.1, 25.0
 
 # Without this much misfit about the lines, or light beside H-alpha, no other profile is tried.
 _MISFIT_CHI2, _USUAL_PIXEL_CHI2, _WING_SIGMAS = 15.0, 3.0, 4.0
@@ -106,7 +100,7 @@ class Profile(NamedTuple):
 
 class _Solution(NamedTuple):
     components: tuple[Component, ...]
-    baselines: Array
+    residual_sigmas: Array
     gram: Array
     bounds: Array
 
@@ -141,7 +135,7 @@ class ProfileFitter:
     """Finds the profile of the lines of spectra on one grid."""
 
     def __init__(self, grid: RestGrid) -> None:
-        self._grid, self._pixels = grid, np.flatnonzero(grid.touches(_REGIONS_AA))
+        self._pixels = np.flatnonzero(grid.touches(_REGIONS_AA))
         self._wavelength_aa = grid.wavelength_aa[self._pixels]
         self._regions = np.searchsorted([high + PIXEL_AA for _, high in _REGIONS_AA], self._wavelength_aa)
         self._near_lines, self._alpha_wings = (
@@ -150,7 +144,7 @@ class ProfileFitter:
         )
         self._alpha_pixel = int(np.abs(grid.wavelength_aa - LINE_WAVELENGTHS_AA["h_alpha"]).argmin())
         self._single_parameters = np.arange(_layout((Kind.NARROW,)).bounds.shape[1])
-        self._filter_pixels, self._filters = _matched_filters(self._wavelength_aa)
+        self._scan = LineScan(self._wavelength_aa)
 
     def fit(self, flux: Array, ivar: Array, continuum: Array, sigma_inst_kms: Array) -> Profile:
         """Each argument has shape (pixels,) on the grid.
@@ -166,10 +160,11 @@ class ProfileFitter:
         velocity_kms = self._scan(pixels.flux * np.sqrt(pixels.ivar))
         single = _solve(data, Component(Kind.NARROW, velocity_kms, TYPICAL_SIGMA_KMS))
         best = single
-        if self._has_misfit(data, single):
+        if self._has_misfit(single):
             best = self._best_of_all(data, single)
         # Velocity and width come last, so the factor's diagonal has the fluxes marginalised out of them.
-        errors = (1 / triangle(single.gram, self._single_parameters).diagonal()[-2:]).clip(0, 1e4).tolist()
+        factor = triangle(single.gram, self._single_parameters)
+        errors = [1 / max(float(factor[row, row]), 1e-4) for row in (-2, -1)]
         if best is not single:
             return _with_errors(best, *errors)
         fluxes, line_flux = _layout((Kind.NARROW,)).fluxes[0], single.components[0].flux * _IS_EVIDENCE
@@ -177,25 +172,9 @@ class ProfileFitter:
             return Profile(single.components, *errors)
         return Profile((Component.typical(),), math.nan, math.nan)
 
-    def _scan(self, sigmas: Array) -> float:
-        """The velocity at which narrow lines stand out most, from each pixel's flux over its error."""
-        seen = np.einsum("vlp,vlp->vl", sigmas.take(self._filter_pixels), self._filters)
-        seen[:, 0:2] = 0.95 * seen[:, 0:2] + 0.32 * seen[:, -2:]  # the two doublets
-        chi2 = np.square(np.maximum(seen[:, :-2], 0))
-        gains = chi2.sum(axis=1)
-        best, near = gains.argmax(), (gains * _IS_NEAR).argmax()
-        is_clear = gains[best] > _DISTANT_FACTOR * gains[near] + _DISTANT_CHI2
-        if is_clear and gains[best] - chi2[best].max() > _DISTANT_CHI2:
-            return float(_SCANNED_KMS[best])
-        return float(_SCANNED_KMS[near]) if _IS_NEAR[near] else 0.0
-
-    def _residual_sigmas(self, data: _Data, solution: _Solution) -> Array:
-        model = draw(gaussians_of(solution.components), self._grid)[self._pixels]
-        return (data.pixels.flux - model - solution.baselines[self._regions]) * np.sqrt(data.pixels.ivar)
-
-    def _has_misfit(self, data: _Data, solution: _Solution) -> bool:
+    def _has_misfit(self, solution: _Solution) -> bool:
         """A quick test, which spares plain lines the trials."""
-        sigmas = self._residual_sigmas(data, solution)
+        sigmas = solution.residual_sigmas
         misfit = np.maximum(sigmas[self._near_lines] ** 2 - _USUAL_PIXEL_CHI2, 0).sum()
         has_wings = sigmas[self._alpha_wings].sum() > _WING_SIGMAS * math.sqrt(len(self._alpha_wings))
         return bool(misfit > _MISFIT_CHI2 or has_wings)
@@ -223,16 +202,16 @@ class ProfileFitter:
     def _grow(self, data: _Data, solution: _Solution) -> _Solution:
         for _ in range(_MOST_ROUNDS):
             best = solution
-            for components in self._extensions(data, solution):
+            for components in self._extensions(solution):
                 trial = _solve(data, *components)
                 if _is_better(data, trial, best) and not _has_faint_displaced_lines(trial):
                     best = trial
-            if best is solution or not self._has_misfit(data, best):
+            if best is solution or not self._has_misfit(best):
                 return best
             solution = best
         return solution
 
-    def _extensions(self, data: _Data, solution: _Solution) -> Iterator[tuple[Component, ...]]:
+    def _extensions(self, solution: _Solution) -> Iterator[tuple[Component, ...]]:
         """Starting points with one component more."""
         components = core, *others = solution.components
         kinds, (_, velocity_kms, sigma_kms, _) = [component.kind for component in components], core
@@ -242,7 +221,7 @@ class ProfileFitter:
                 peaks = (velocity_kms + side * 0.8 * sigma_kms for side in (-1, 1))
                 yield *(Component(Kind.NARROW, peak_kms, 0.55 * sigma_kms) for peak_kms in peaks), *others
             yield *components, Component(Kind.NARROW, velocity_kms - 30, 2.2 * sigma_kms)
-            leftover_kms = self._scan(self._residual_sigmas(data, solution))
+            leftover_kms = self._scan(solution.residual_sigmas)
             if abs(leftover_kms - velocity_kms) > 2 * sigma_kms:
                 yield *components, Component(Kind.NARROW, leftover_kms, TYPICAL_SIGMA_KMS)
         if Kind.WING not in kinds and core.flux[_OXYGEN] > 0:
@@ -297,13 +276,13 @@ def _solve(data: _Data, *components: Component) -> _Solution:
         start[fluxes.stop : fluxes.stop + 2] = velocity_kms, sigma_kms
         bounds[:, fluxes.stop] = velocity_kms - reach_kms, velocity_kms + reach_kms
         bounds[:, fluxes.stop + 1] = widths_kms
-    best, gram = least_squares(layout.model, data.pixels, start, bounds)
+    best, gram, residual_sigmas = least_squares(layout.model, data.pixels, start, bounds)
     fitted = []
     for kind, fluxes in zip(kinds, layout.fluxes, strict=True):
         flux = np.zeros(len(STRONG_LINES))
         flux[kind.lines] = best[fluxes]
         fitted.append(Component(kind, float(best[fluxes.stop]), float(best[fluxes.stop + 1]), flux))
-    return _Solution(tuple(fitted), best[: len(_REGIONS_AA)], gram, bounds)
+    return _Solution(tuple(fitted), residual_sigmas, gram, bounds)
 
 
 def _is_better(data: _Data, one: _Solution, other: _Solution) -> bool:
@@ -357,18 +336,3 @@ def _with_errors(solution: _Solution, velocity_error_kms: float, sigma_error_kms
     errors = np.sqrt(((sums @ covariance) * sums).sum(axis=1))
     of_broad = (float(errors[-1]), float(min(width_errors))) if width_errors else ()
     return Profile(solution.components, velocity_error_kms, sigma_error_kms, errors[:-1], *of_broad)
-
-
-def _matched_filters(wavelength_aa: Array) -> tuple[Integers, Array]:
-    """The pixels and weights that detect each line at each scanned velocity; (velocities, lines, pixels).
-
-    The weights add up to 0, so a broad line or an error of the continuum gives no signal.
-    """
-    names = "nii_6584", "oiii_5007", "h_alpha", "h_beta", "sii_6717", "sii_6731", "oii_3727"
-    rest_aa = np.array([LINE_WAVELENGTHS_AA[name] for name in (*names, "nii_6548", "oiii_4959")])
-    centres_aa = np.outer(1 + _SCANNED_KMS / SPEED_OF_LIGHT_KMS, rest_aa)[..., None]
-    pixels = (np.searchsorted(wavelength_aa, centres_aa) + _SCANNED_PIXELS).clip(0, len(wavelength_aa) - 1)
-    offsets_kms = (wavelength_aa[pixels] / centres_aa - 1) * SPEED_OF_LIGHT_KMS
-    weights = np.exp(-0.5 * (offsets_kms / TYPICAL_SIGMA_KMS).clip(-8, 8) ** 2)
-    weights -= weights.mean(axis=2, keepdims=True)
-    return pixels, weights / (np.linalg.norm(weights, axis=2, keepdims=True) + 1e-3)

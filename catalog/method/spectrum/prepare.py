@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from catalog.errors import UnfittableError
-from catalog.method.arrays import Array, Floats
+from catalog.method.arrays import Array, Floats, Mask
 from catalog.method.cosmology import SPEED_OF_LIGHT_KMS
 from catalog.method.kernels.compiled import kernel
 from catalog.method.observation import Observation
@@ -33,13 +33,10 @@ _LEAST_RELATIVE_IVAR, _SURE_SNR = 1e-3, 10.0
 # subtracted, and by this share of the flux, for the telluric absorption that was divided out.
 _SKY_ERROR_FACTOR, _TELLURIC_ERROR = 1.5, 0.05
 
-# What depends on the observed wavelength alone is tabulated once, on SDSS's own pixels.
 _TABLE_FIRST_LOGLAM, _TABLE_STEP, _TABLE_SIZE = 3.4, 1e-4, 8000
 _I_BAND_WIDTH_DEX = 0.07
-_EXTINCTION, _SKY, _ANCHOR, _FIRST_BAND = 0, 1, 2, 3
 # The columns of Observed.sources. A pixel that is not good has no flux and no variance.
-_LOW_EDGE, _IS_GOOD, _FLUX, _VARIANCE, _SIGMA = range(5)
-_TAPS = 4
+_LOW_EDGE, _IS_GOOD, _FLUX, _VARIANCE = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +62,23 @@ class Observed(NamedTuple):
     """Checked pixels, ready for any rest frame."""
 
     sources: Array
-    extinction_r: float  # still to be removed
+    sources_with_sky: Array
+    sigma_inst_kms: Floats  # of each source; 0 where `typical_sigma_inst_kms` stands for it
     typical_sigma_inst_kms: float
-    table: Array
+    dereddening: Floats  # these two are factors, for each row of the table
+    anchor: Floats
     z: float
     magnitudes: list[float]
-    sources_with_sky: Array
+
+
+class _Table(NamedTuple):
+    """What depends on the observed wavelength alone, on SDSS's own pixels."""
+
+    extinction: Floats  # in e-folds, for a magnitude in SDSS's r
+    is_sky: Mask
+    anchor: Floats
+    responses: Floats  # (rows, bands), per unit of loglam
+    maggies_per_flux: Floats
 
 
 class Preparer:
@@ -102,36 +110,46 @@ class Preparer:
         survey, imaging = observation.survey, observation.filters
         repair_hot_pixels(loglam, flux, ivar, sigma_inst_kms, float(survey.sigma_inst_kms))
         table, band_sums = _table(survey, imaging), np.zeros((len(imaging.bands), 3))
-        _sum_bands(loglam, flux, ivar, least_ivar, table, band_sums)
+        _sum_bands(loglam, flux, ivar, least_ivar, table.responses, table.maggies_per_flux, band_sums)
         extinctions = extinctions_of(observation)
         extinction_r = 0.0 if extinctions is None or observation.flux_is_dereddened else extinctions[1]
         magnitudes = [
             _magnitude(band.name, *sums) for band, sums in zip(imaging.bands, band_sums.tolist(), strict=True)
         ]
-        sources, with_sky = np.zeros((2, len(loglam) + _TAPS + 1, _SIGMA + 1))
-        _fill_sources(loglam, flux, ivar, sigma_inst_kms, least_ivar, table, sources, with_sky)
-        curve_scale = in_sdss_r(float(extinction_r), imaging)
+        sources = np.empty((2, len(loglam) + 2, _VARIANCE + 1))
+        _fill_sources(loglam, flux, ivar, least_ivar, table.is_sky, sources[0], sources[1])
         return Observed(
-            sources, curve_scale, survey.sigma_inst_kms, table, observation.z, magnitudes, with_sky
+            sources=sources[0],
+            sources_with_sky=sources[1],
+            sigma_inst_kms=sigma_inst_kms,
+            typical_sigma_inst_kms=float(survey.sigma_inst_kms),
+            dereddening=np.exp(in_sdss_r(float(extinction_r), imaging) * table.extinction),
+            anchor=table.anchor,
+            z=observation.z,
+            magnitudes=magnitudes,
         )
 
     def at_rest(self, observed: Observed, v_offset_kms: float) -> Prepared:
         """In the frame that recedes by `v_offset_kms` more than the given redshift says."""
         stretch = (1 + observed.z) * (1 + v_offset_kms / SPEED_OF_LIGHT_KMS)
-        edges, out = self._grid.log_vacuum_edges + math.log10(stretch), np.zeros((5, len(self._grid)))
-        _rebin(*observed[:4], edges, stretch, out)
-        with_sky = partial(_with_sky_windows, observed, edges, stretch)
-        return Prepared(out[0], out[1], out[2], out[3], out[4], observed.magnitudes, with_sky)
+        out = self._rebinned(observed.sources, observed, stretch)
 
+        def with_sky_windows() -> tuple[Array, Array]:
+            with_sky = self._rebinned(observed.sources_with_sky, observed, stretch)
+            return with_sky[0], with_sky[1]
 
-def _with_sky_windows(observed: Observed, edges: Array, stretch: float) -> tuple[Array, Array]:
-    out = np.zeros((5, len(edges) - 1))
-    _rebin(observed.sources_with_sky, *observed[1:4], edges, stretch, out)
-    return out[0], out[1]
+        return Prepared(out[0], out[1], out[2], out[3], out[4], observed.magnitudes, with_sky_windows)
+
+    def _rebinned(self, sources: Array, observed: Observed, stretch: float) -> Array:
+        out = np.empty((5, len(self._grid)))
+        widths_kms = observed.sigma_inst_kms, observed.typical_sigma_inst_kms
+        factors = observed.dereddening, observed.anchor
+        _rebin(sources, *widths_kms, *factors, self._grid.log_vacuum_edges, stretch, out)
+        return out
 
 
 @lru_cache(maxsize=16)
-def _table(survey: Survey, imaging: Imaging) -> Array:
+def _table(survey: Survey, imaging: Imaging) -> _Table:
     wavelength_aa = 10 ** (_TABLE_FIRST_LOGLAM + _TABLE_STEP * np.arange(_TABLE_SIZE))
     filters = ("i", *(band.filter for band in imaging.bands))
     responses = np.array([band_response(wavelength_aa, each) for each in filters])
@@ -142,7 +160,13 @@ def _table(survey: Survey, imaging: Imaging) -> Array:
     extinction = 0.4 * np.log(10) * galactic_extinction_mag(wavelength_aa, 1.0)
     # The z band alone would lie beyond the libraries for a nearby galaxy.
     anchor = np.maximum(responses[0], responses[-1]) * _I_BAND_WIDTH_DEX
-    return np.column_stack([extinction, is_sky, anchor, *responses[1:], wavelength_aa**2 / AB_ZERO_FLUX_AA2])
+    return _Table(
+        extinction.astype(np.float32),
+        is_sky,
+        anchor.astype(np.float32),
+        np.ascontiguousarray(responses[1:].T, np.float32),
+        (wavelength_aa**2 / AB_ZERO_FLUX_AA2).astype(np.float32),
+    )
 
 
 def _with_gaps_marked(loglam: Array, *values: Floats) -> tuple[Any, ...]:
@@ -196,70 +220,67 @@ def _table_row(loglam: float) -> np.uint32:
 
 @kernel
 def _fill_sources(
-    loglam: Array,
-    flux: Floats,
-    ivar: Floats,
-    sigma_inst_kms: Floats,
-    least_ivar: float,
-    table: Array,
-    out: Array,
-    with_sky: Array,
+    loglam: Array, flux: Floats, ivar: Floats, least_ivar: float, is_sky: Mask, out: Array, with_sky: Array
 ) -> None:
-    """The rows beyond the last pixel are empty, and the first of them reaches past any grid."""
+    """Two rows follow the last pixel's: an empty pixel that reaches past any grid, and its upper edge."""
     last = len(loglam) - 1
-    for pixel in range(last + 1):
-        below = loglam[pixel - 1] if pixel else 2 * loglam[0] - loglam[1]
-        out[pixel, _LOW_EDGE], out[pixel, _SIGMA] = 0.5 * (below + loglam[pixel]), sigma_inst_kms[pixel]
-        if _is_measured(flux[pixel], ivar[pixel], least_ivar):
-            variance = 1 / ivar[pixel]
-            if table[_table_row(loglam[pixel]), _SKY] == 0:
-                out[pixel, _IS_GOOD], out[pixel, _FLUX], out[pixel, _VARIANCE] = 1.0, flux[pixel], variance
-            else:
-                variance = _SKY_ERROR_FACTOR**2 * variance + (_TELLURIC_ERROR * flux[pixel]) ** 2
-            with_sky[pixel, _IS_GOOD], with_sky[pixel, _FLUX] = 1.0, flux[pixel]
-            with_sky[pixel, _VARIANCE] = variance
-    for pixel in range(last + 1, len(out)):
-        out[pixel, _LOW_EDGE] = 2 * loglam[last] - out[last, _LOW_EDGE] if pixel == last + 1 else 1e300
-        out[pixel, _SIGMA] = sigma_inst_kms[last]
+    below = 2 * loglam[0] - loglam[1]
     for pixel in range(len(out)):
-        with_sky[pixel, _LOW_EDGE] = out[pixel, _LOW_EDGE]
+        edge, is_good, value, variance, is_clear = 1e300, 0.0, 0.0, 0.0, 1.0
+        if pixel <= last:
+            edge, below = 0.5 * (below + loglam[pixel]), loglam[pixel]
+            if _is_measured(flux[pixel], ivar[pixel], least_ivar):
+                is_good, value, variance = 1.0, flux[pixel], 1 / ivar[pixel]
+                if is_sky[_table_row(loglam[pixel])]:
+                    variance = _SKY_ERROR_FACTOR**2 * variance + (_TELLURIC_ERROR * value) ** 2
+                    is_clear = 0.0
+        elif pixel == last + 1:
+            edge = 2 * loglam[last] - out[last, _LOW_EDGE]
+        out[pixel, _LOW_EDGE] = with_sky[pixel, _LOW_EDGE] = edge
+        out[pixel, _IS_GOOD], with_sky[pixel, _IS_GOOD] = is_clear * is_good, is_good
+        out[pixel, _FLUX], with_sky[pixel, _FLUX] = is_clear * value, value
+        out[pixel, _VARIANCE], with_sky[pixel, _VARIANCE] = is_clear * variance, variance
 
 
 @kernel
 def _rebin(
     sources: Array,
-    extinction_r: float,
+    sigma_inst_kms: Floats,
     typical_sigma_kms: float,
-    table: Array,
-    edges: Array,
+    dereddening: Floats,
+    anchor: Floats,
+    rest_edges: Array,
     stretch: float,
     out: Array,
 ) -> None:
     """Conserves flux: each new pixel is the mean of the good observed ones, by their overlap with it."""
-    source = np.uint32(0)
-    for pixel in range(len(edges) - 1):
-        left, right = edges[pixel], edges[pixel + 1]
+    shift, last, one = math.log10(stretch), np.uint64(len(sigma_inst_kms) - 1), np.uint64(1)
+    source, right = np.uint64(0), rest_edges[0] + shift
+    while sources[source + one, _LOW_EDGE] <= right:
+        source += one
+    for pixel in range(len(rest_edges) - 1):
+        left, right = right, rest_edges[pixel + 1] + shift
         covered = summed = shared_variance = own_variance = 0.0
-        passed = _TAPS
-        while passed == _TAPS:  # a fixed number at a time, since a test after each is often mispredicted
-            passed = 0
-            for tap in range(_TAPS):
-                row = np.uint32(source + tap)
-                low, high = sources[row, _LOW_EDGE], sources[np.uint32(row + 1), _LOW_EDGE]
-                overlap = (high if high < right else right) - (low if low > left else left)
-                overlap = overlap if overlap > 0 else 0.0
-                variance = overlap * sources[row, _VARIANCE]
-                covered += overlap * sources[row, _IS_GOOD]
-                summed += overlap * sources[row, _FLUX]
-                own_variance += overlap * variance
-                shared_variance += (high - low) * variance
-                passed += high <= right
-            source = np.uint32(source + passed)
-        row, sigma_kms = _table_row(0.5 * (left + right)), sources[source, _SIGMA]
+        low = sources[source, _LOW_EDGE]
+        start = low if low > left else left
+        while True:
+            high = sources[source + one, _LOW_EDGE]
+            overlap = (high if high < right else right) - start
+            overlap = overlap if overlap > 0 else 0.0
+            variance = overlap * sources[source, _VARIANCE]
+            covered += overlap * sources[source, _IS_GOOD]
+            summed += overlap * sources[source, _FLUX]
+            own_variance += overlap * variance
+            shared_variance += (high - low) * variance
+            if not high <= right:
+                break
+            source, low, start = source + one, high, high
+        row, sigma_kms = _table_row(0.5 * (left + right)), sigma_inst_kms[min(source, last)]
         out[3, pixel] = sigma_kms if 0 < sigma_kms < 1e4 else typical_sigma_kms
-        out[4, pixel] = table[row, _ANCHOR]
+        out[4, pixel] = anchor[row]
+        out[0, pixel] = out[1, pixel] = out[2, pixel] = 0.0
         if covered >= _LEAST_PIXEL_COVERAGE * (right - left):
-            scale = stretch * math.exp(extinction_r * table[row, _EXTINCTION]) / covered
+            scale = stretch * dereddening[row] / covered
             out[0, pixel] = scale * summed
             out[1, pixel] = 1 / (scale * scale * shared_variance)
             out[2, pixel] = 1 / (scale * scale * own_variance)
@@ -267,24 +288,29 @@ def _rebin(
 
 @kernel
 def _sum_bands(
-    loglam: Array, flux: Floats, ivar: Floats, least_ivar: float, table: Array, sums: Array
+    loglam: Array,
+    flux: Floats,
+    ivar: Floats,
+    least_ivar: float,
+    responses: Floats,
+    maggies_per_flux: Floats,
+    sums: Array,
 ) -> None:
     """For each band: its share within the spectrum, its share outside long gaps, and the flux in maggies.
 
     Gaps take the flux at their two ends.
     """
-    previous = -1
+    last_loglam = last_flux = np.nan
     for pixel in range(len(loglam)):
         if _is_measured(flux[pixel], ivar[pixel], least_ivar):
-            if previous >= 0:
-                row = _table_row(0.5 * (loglam[pixel] + loglam[previous]))
-                maggies = 0.5 * (flux[pixel] + flux[previous]) * table[row, _FIRST_BAND + len(sums)]
+            step = loglam[pixel] - last_loglam
+            if step > 0:
+                row = _table_row(0.5 * (loglam[pixel] + last_loglam))
+                maggies = 0.5 * (flux[pixel] + last_flux) * maggies_per_flux[row]
                 for band in range(len(sums)):
-                    weight = table[row, _FIRST_BAND + band] * (loglam[pixel] - loglam[previous])
-                    if weight > 0:
+                    if responses[row, band] > 0:
+                        weight = responses[row, band] * step
                         sums[band, 0] += weight
-                        sums[band, 1] += (
-                            weight if loglam[pixel] - loglam[previous] < _LONGEST_GAP_DEX else 0.0
-                        )
+                        sums[band, 1] += weight if step < _LONGEST_GAP_DEX else 0.0
                         sums[band, 2] += weight * maggies
-            previous = pixel
+            last_loglam, last_flux = loglam[pixel], flux[pixel]

@@ -35,10 +35,7 @@ class Cells(NamedTuple):
 
 def cells_of(basis: Basis, edges_gyr: Array, birth_cloud_tau_v: float) -> Cells:
     """Sums the libraries' age steps over cells with these edges. The youngest cell is in birth clouds."""
-    ages_gyr = np.minimum(np.maximum(basis.age_edges_gyr, edges_gyr[1:, None]), edges_gyr[:-1, None])
-    lengths_gyr = (ages_gyr[:, 1:] - ages_gyr[:, :-1]).astype(np.float32)
-    steps, rows, populations = basis.steps.shape
-    summed = (lengths_gyr @ basis.steps.reshape(steps, -1)).reshape(-1, rows, populations)
+    summed = basis.between(edges_gyr)
     spectra = summed[:, basis.layout.stars]
     spectra[-1] *= np.float32(np.exp(-birth_cloud_tau_v * _BIRTH_CLOUDS_IN_REFERENCE_BAND))
     return Cells(edges_gyr, spectra, *summed[:, basis.layout.stars.stop :].swapaxes(0, 1))

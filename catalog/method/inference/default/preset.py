@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from catalog.errors import UnfittableError
-from catalog.method.arrays import Array, Integers, Table
+from catalog.method.arrays import Array, Integers, Table, indexed, stacked
 from catalog.method.cosmology import Cosmology
 from catalog.method.inference.continuum import LineRemover
 from catalog.method.inference.default import prior
@@ -16,12 +16,11 @@ from catalog.method.inference.default.h_alpha import HAlphaTerm
 from catalog.method.inference.default.kinematics import KinematicsFitter
 from catalog.method.inference.default.likelihood import (
     DataTerm,
-    Likelihood,
     LinearFit,
     likelihood_of,
     spectrum_term,
 )
-from catalog.method.inference.default.sampler import Sample, sample
+from catalog.method.inference.default.sampler import TERM_STEP, Sample, Sampler
 from catalog.method.inference.default.spectrum_model import SpectrumModel, kinematic_priors
 from catalog.method.inference.default.stars_and_lines import StarsAndLinesFitter
 from catalog.method.inference.dust import LowPass, birth_cloud_tau_v
@@ -41,7 +40,7 @@ _SHORTEST_BIN_GYR = 0.01
 
 
 class DefaultPreset:
-    """Each library has an equal share of the draws. By evidence, one would take nearly every galaxy.
+    """Fits with all the libraries at once.
 
     Attributes:
         terms: the data terms, whose sum is the likelihood.
@@ -60,7 +59,8 @@ class DefaultPreset:
         self._libraries = len(libraries)
         self._log_z = prior.metallicity_grid(settings.metallicity_range_solar)
         self._histories = prior.histories(settings.prior, settings.seed, settings.prior_histories)
-        self._metallicity_weights = prior.metallicity_weights(settings.prior, self._log_z)
+        weights = prior.metallicity_weights(settings.prior, self._log_z)
+        self._sampler = Sampler(self._histories, weights, len(libraries), may_temper=settings.model_error)
         self._error = ModelError(grid, is_allowed=settings.model_error)
         self.basis = Basis(libraries, grid, self._log_z, settings.age_edges_gyr[0], self._error.profile)
         self._model = SpectrumModel(self.basis, grid)
@@ -75,8 +75,7 @@ class DefaultPreset:
             self.terms.append(HAlphaTerm(grid))
 
         # What the data say nothing about enters as fixed draws.
-        self._term_places = len(libraries) * prior.COMPONENTS
-        places = settings.particles + self._term_places
+        places = settings.particles + len(libraries) * prior.COMPONENTS
         self._alpha_errors = generator(settings.seed, Stream.ALPHA).standard_normal(places, np.float32)
         within_step = generator(settings.seed, Stream.METALLICITY).random(places, np.float32) - 0.5
         self._log_z_offsets = within_step * float(self._log_z[1] - self._log_z[0])
@@ -101,41 +100,25 @@ class DefaultPreset:
             marginal=self._model.marginal(gram, coefficients),
         )
 
-    def draw(self, fit: LinearFit, low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
-        """`count` draws from one galaxy's posterior, and then one for each component of the prior."""
-        cloud_tau_v = birth_cloud_tau_v(fit.continuum.lines.emission)
-        cells = cells_of(self.basis, self._cell_edges_gyr(fit.observation.z), cloud_tau_v)
-        likelihood = likelihood_of(self.terms, fit, low_pass, cells)
-        # From the flux as given, so that no processor's rounding can change it.
-        seed = zlib.crc32(np.asarray(fit.observation.flux, np.float32).tobytes()) + self._settings.seed
+    def draw(self, fits: Sequence[LinearFit], low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
+        """`count` draws from each galaxy's posterior, and then one for each component that it allows."""
+        cloud_tau_v = [birth_cloud_tau_v(fit.continuum.lines.emission) for fit in fits]
+        edges_gyr = self._cell_edges_gyr(np.array([fit.observation.z for fit in fits]))
+        cells, samples = [], []
+        for galaxy, fit in enumerate(fits):
+            cells.append(cells_of(self.basis, edges_gyr[galaxy], cloud_tau_v[galaxy]))
+            samples.append(self._sample(fit, indexed(low_pass, galaxy), cells[galaxy], count))
+        drawn = stacked(samples)
 
-        grid_size, samples = len(self._log_z), []
-        history, population = np.zeros((2, count + self._term_places), np.int64)
-        components, log_likelihoods = np.full(self._term_places, -1), np.zeros(self._term_places)
-        first_draw = first_term = 0
-        for library in range(self._libraries):
-            own_count = round(count * (library + 1) / self._libraries) - first_draw
-            rows = likelihood.vectors[library * grid_size : (library + 1) * grid_size]
-            drawn = self._sample(likelihood._replace(vectors=rows), own_count, seed)
-            own = slice(first_draw, first_draw + own_count)
-            terms = slice(first_term, first_term + len(drawn.components))
-            for places, values in (
-                (history, drawn.history),
-                (population, library * grid_size + drawn.metallicity),
-            ):
-                places[own], places[count:][terms] = values[:own_count], values[own_count:]
-            components[terms], log_likelihoods[terms] = drawn.components, drawn.log_likelihoods
-            first_draw, first_term = own.stop, terms.stop
-            samples.append(drawn)
-
-        effective_models = sum(one.effective_models for one in samples) / len(samples)
-        return self._draws(fit, low_pass, cells, cloud_tau_v, history, population), Sampling(
-            cell_edges_gyr=cells.edges_gyr,
-            birth_cloud_tau_v=cloud_tau_v,
-            is_collapsed=effective_models < _FEWEST_EFFECTIVE_MODELS,
-            information_bits=sum(one.information_bits for one in samples) / len(samples),
-            components=components,
-            component_log_likelihoods=log_likelihoods,
+        places = TERM_STEP * math.ceil((drawn.components >= 0).sum(axis=1).max() / TERM_STEP)
+        history, population = drawn.history[:, : count + places], drawn.population[:, : count + places]
+        return self._draws(fits, low_pass, cells, cloud_tau_v, history, population), Sampling(
+            cell_edges_gyr=edges_gyr,
+            birth_cloud_tau_v=np.array(cloud_tau_v),
+            is_collapsed=drawn.effective_models < _FEWEST_EFFECTIVE_MODELS,
+            information_bits=drawn.information_bits,
+            components=drawn.components[:, :places],
+            component_log_likelihoods=drawn.log_likelihoods[:, :places],
         )
 
     def mean_spectrum(self, fit: LinearFit, draws: Draws, sampling: Sampling) -> Array:
@@ -151,53 +134,58 @@ class DefaultPreset:
         """Draws from the prior of the mass in cells with these edges; (cells, about 4000)."""
         return self._histories.fractions(cell_edges_gyr)
 
-    def _cell_edges_gyr(self, z: float) -> Array:
+    def _cell_edges_gyr(self, z: Array) -> Array:
         bin_edges_gyr = self._settings.age_edges_gyr
-        oldest_age_gyr = min(bin_edges_gyr[0], float(self._cosmology.age_gyr(max(z, 0.0))))
-        if oldest_age_gyr < bin_edges_gyr[-2] + _SHORTEST_BIN_GYR:
+        oldest_age_gyr = np.minimum(bin_edges_gyr[0], self._cosmology.age_gyr(np.maximum(z, 0.0)))
+        if oldest_age_gyr.min() < bin_edges_gyr[-2] + _SHORTEST_BIN_GYR:
             raise UnfittableError("at this redshift the universe is too young for two of the age bins")
-        return prior.cell_edges_gyr(oldest_age_gyr)
+        return np.array([prior.cell_edges_gyr(age_gyr) for age_gyr in oldest_age_gyr.tolist()])
 
-    def _sample(self, likelihood: Likelihood, count: int, seed: int) -> Sample:
-        weights, may_temper = self._metallicity_weights, self._settings.model_error
-        return sample(likelihood, self._histories, weights, count, seed, may_temper=may_temper)
+    def _sample(self, fit: LinearFit, low_pass: LowPass, cells: Cells, count: int) -> Sample:
+        # From the flux as given, so that no processor's rounding can change it.
+        seed = zlib.crc32(np.ascontiguousarray(fit.observation.flux, np.float32)) + self._settings.seed
+        return self._sampler(likelihood_of(self.terms, fit, low_pass, cells), count, seed)
 
     def _draws(
         self,
-        fit: LinearFit,
+        fits: Sequence[LinearFit],
         low_pass: LowPass,
-        cells: Cells,
-        cloud_tau_v: float,
+        cells: Sequence[Cells],
+        cloud_tau_v: Sequence[float],
         history: Integers,
         population: Integers,
     ) -> Draws:
         """From the sampler's choice of histories and populations to their light."""
-        lengths_gyr = (cells.edges_gyr[:-1] - cells.edges_gyr[1:]).astype(np.float32)
-        rates = self._histories.rates_of(history)
-        rates /= lengths_gyr @ rates  # so that one Msun is formed
-
-        stars = self.basis.layout.stars
-        linear = np.concatenate([low_pass.templates[:, stars], fit.marginal.alpha_fe[None]], dtype=np.float32)
-        emergent = cells.visual.copy()
-        emergent[-1] *= math.exp(-cloud_tau_v)
-        others = np.stack([cells.light, cells.surviving, cells.visual, cells.visual_age, emergent], axis=1)
-        summed = combine_cells(rates, population, np.concatenate([others, linear @ cells.spectra], axis=1))
+        (galaxies, places), stars = history.shape, self.basis.layout.stars
+        alpha_fe = np.array([fit.marginal.alpha_fe for fit in fits])
+        linear = np.concatenate([low_pass.templates[..., stars], alpha_fe[:, None]], axis=1, dtype=np.float32)
+        frac = np.empty((galaxies, prior.CELLS, places), np.float32)
+        summed = np.empty((5 + linear.shape[1], galaxies, places), np.float32)
+        for galaxy, own in enumerate(cells):
+            lengths_gyr = (own.edges_gyr[:-1] - own.edges_gyr[1:]).astype(np.float32)
+            rates = self._histories.rates_of(history[galaxy])
+            rates /= lengths_gyr @ rates  # so that one Msun is formed
+            np.multiply(rates, lengths_gyr[:, None], out=frac[galaxy])
+            values = np.empty((len(summed), *own.light.shape), np.float32)
+            values[:5] = own.light, own.surviving, own.visual, own.visual_age, own.visual
+            values[4, -1] *= math.exp(-cloud_tau_v[galaxy])
+            np.matmul(linear[galaxy], own.spectra, out=values[5:].swapaxes(0, 1))
+            summed[:, galaxy] = combine_cells(rates, population[galaxy], values.swapaxes(0, 1))
         light, surviving, visual, visual_age, visual_emergent = summed[:5]
-        segment_light, alpha_times_light = summed[5:-1], summed[-1]
+        segment_light, alpha_times_light = summed[5:-1].swapaxes(0, 1), summed[-1]
 
-        library, metallicity = np.divmod(population, len(self._log_z))
-        alpha_errors, log_z_offsets = (
-            np.resize(values, len(history)) for values in (self._alpha_errors, self._log_z_offsets)
-        )
+        library = population // len(self._log_z)
+        log_z = np.tile(self._log_z.astype(np.float32), self._libraries)[population]
+        alpha_fe_error = np.array([[fit.marginal.alpha_fe_error] for fit in fits], np.float32)
         return Draws(
-            frac=rates * lengths_gyr[:, None],
+            frac=frac,
             segment_light=segment_light,
             surviving=surviving,
             visual=visual,
             visual_age=visual_age,
             visual_emergent=visual_emergent,
-            log_z=self._log_z.astype(np.float32)[metallicity] + log_z_offsets,
-            alpha_fe=alpha_times_light / light + alpha_errors * fit.marginal.alpha_fe_error,
+            log_z=log_z + np.resize(self._log_z_offsets, places),
+            alpha_fe=alpha_times_light / light + np.resize(self._alpha_errors, places) * alpha_fe_error,
             library=library,
             population=population,
         )

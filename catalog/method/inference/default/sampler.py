@@ -46,16 +46,18 @@ _FEWEST_EFFECTIVE, _LEAST_POWER = 25, 0.25  # of tempering
 # A stratum's best chi-square is a poor guide to what it holds, so its likelihood is tempered by this.
 _TEMPERATURE = 4.0
 _HOPELESS_CHI2 = 30.0
+# The places for the components' draws come in these steps, so that BLAS rounds a draw alike in any batch.
+TERM_STEP = 64
 
 
 class Sample(NamedTuple):
-    """Draws from one library's posterior, and after them one for each of `components`."""
+    """Draws from one galaxy's posterior, and after them one for each of `components`."""
 
     history: Integers  # in the prior's table
-    metallicity: Integers  # on the run's grid
-    components: Integers
-    log_likelihoods: Array  # of the components, against the best of them
-    effective_models: float
+    population: Integers  # library * metallicities + metallicity
+    components: Integers  # of each library in turn, and then -1 in the places that are left
+    log_likelihoods: Array  # of the components, against the best of their library
+    effective_models: float  # these two are means over the libraries
     information_bits: float
 
 
@@ -70,52 +72,58 @@ class _Round(NamedTuple):
     component_starts: Integers  # (COMPONENTS + 1,)
 
 
-def sample(
-    likelihood: Likelihood,
-    prior: Histories,
-    metallicity_weights: Array,
-    count: int,
-    seed: int,
-    *,
-    may_temper: bool,
-) -> Sample:
-    """Draws `count` models from the posterior of one library.
+class Sampler:
+    """Each library has an equal share of the draws. By evidence, one would take nearly every galaxy."""
 
-    Args:
-        likelihood: with a row for each of that library's metallicities.
-        metallicity_weights: their prior; shape (metallicities,).
-        seed: picks where in each class the blocks begin.
-        may_temper: widens a likelihood that is too sharp for the table, until a few dozen models share it.
-    """
-    strata = CLASSES, len(metallicity_weights)
-    rows, cuts = _MOST_BLOCKS + math.prod(strata), metallicity_cuts(len(metallicity_weights))
-    tried = _Round(
-        np.empty((rows, BLOCK), np.float32),
-        np.empty(rows),
-        np.empty(rows, np.int64),
-        np.empty(rows, np.int64),
-        np.empty(rows),
-        np.empty(COMPONENTS + 1, np.int64),
-    )
-    scratch = np.empty(strata), np.empty(strata), np.empty(strata, np.int64)
-    least, whole, squares = _search(
-        likelihood, prior, metallicity_weights, cuts, count, seed, may_temper, *scratch, tried
-    )
-    if not 0 < whole < math.inf:
-        raise UnfittableError("no model has a finite likelihood")
-    places, metallicities = np.empty(count + COMPONENTS, np.int64), np.empty(count + COMPONENTS, np.int64)
-    components, log_likelihoods = np.empty(COMPONENTS, np.int64), np.empty(COMPONENTS)
-    results = places, metallicities, components, log_likelihoods
-    terms, mean_chi2 = _draw(tried, least, prior.weights, metallicity_weights, cuts, count, seed, *results)
-    information = -0.5 * (mean_chi2 - least) - math.log(whole)
-    return Sample(
-        places[: count + terms],
-        metallicities[: count + terms],
-        components[:terms],
-        log_likelihoods[:terms],
-        whole * whole / squares,
-        max(information, 0.0) / math.log(2),
-    )
+    def __init__(
+        self, prior: Histories, metallicity_weights: Array, libraries: int, *, may_temper: bool
+    ) -> None:
+        """
+        Args:
+            metallicity_weights: their prior; shape (metallicities,).
+            may_temper: widens a likelihood too sharp for the table, until a few dozen models share it.
+        """
+        self._prior, self._metallicity_weights = prior, metallicity_weights
+        self._libraries, self._may_temper = libraries, may_temper
+        self._cuts = metallicity_cuts(len(metallicity_weights))
+
+    def __call__(self, likelihood: Likelihood, count: int, seed: int) -> Sample:
+        """Draws `count` models. `seed` picks where in each class the blocks begin."""
+        prior, weights, cuts = self._prior, self._metallicity_weights, self._cuts
+        strata = CLASSES, len(weights)
+        rows = _MOST_BLOCKS + math.prod(strata)
+        tried = _Round(
+            np.empty((rows, BLOCK), np.float32),
+            np.empty(rows),
+            np.empty(rows, np.int64),
+            np.empty(rows, np.int64),
+            np.empty(rows),
+            np.empty(COMPONENTS + 1, np.int64),
+        )
+        scratch = np.empty(strata), np.empty(strata), np.empty(strata, np.int64)
+        places = TERM_STEP * math.ceil(self._libraries * COMPONENTS / TERM_STEP)
+        history, population = np.zeros(count + places, np.int64), np.zeros(count + places, np.int64)
+        results = history, population, np.full(places, -1), np.zeros(places)
+
+        first_draw = first_term = 0
+        effective_models = information = 0.0
+        for library in range(self._libraries):
+            first_population = library * len(weights)
+            own = Likelihood(likelihood.vectors[first_population:], likelihood.ratio_precisions)
+            own_count = round(count * (library + 1) / self._libraries) - first_draw
+            least, whole, squares = _search(
+                own, prior, weights, cuts, own_count, seed, self._may_temper, *scratch, tried
+            )
+            if not 0 < whole < math.inf:
+                raise UnfittableError("no model has a finite likelihood")
+            starts = first_population, first_draw, first_term
+            first_term, mean_chi2 = _draw(
+                tried, least, prior.weights, weights, cuts, own_count, seed, *starts, *results
+            )
+            first_draw += own_count
+            effective_models += whole * whole / squares / self._libraries
+            information += max(-0.5 * (mean_chi2 - least) - math.log(whole), 0.0) / self._libraries
+        return Sample(*results, effective_models, information / math.log(2))
 
 
 @kernel
@@ -159,7 +167,10 @@ def _products(
     first_one = first_other = second_one = second_other = full(0.0)
     for cell in range(first_cell, CELLS):
         first, second = load(rates, block * CELLS + cell, 0), load(rates, block * CELLS + cell, WIDTH)
-        of_one, of_other = spread(vectors, row, one * CELLS + cell), spread(vectors, row, other * CELLS + cell)
+        of_one, of_other = (
+            spread(vectors, row, one * CELLS + cell),
+            spread(vectors, row, other * CELLS + cell),
+        )
         first_one, second_one = fma(of_one, first, first_one), fma(of_one, second, second_one)
         first_other, second_other = fma(of_other, first, first_other), fma(of_other, second, second_other)
     return first_one, first_other, second_one, second_other
@@ -304,38 +315,51 @@ def _draw(
     cuts: Integers,
     count: int,
     seed: int,
-    places: Integers,
-    metallicities: Integers,
+    first_population: int,
+    first_draw: int,
+    first_term: int,
+    history: Integers,
+    population: Integers,
     components: Integers,
     log_likelihoods: Array,
 ) -> tuple[int, float]:
-    """Returns the number of components that get a draw, and the mean chi-square of the posterior's own."""
-    phase, highest = seed % 65536 / 65536, -np.inf
-    draw(tried.chi2[: tried.component_starts[COMPONENTS]], least, tried.sums, phase, places[:count])
+    """Adds one library to the arrays of a Sample.
+
+    Returns the number of terms that they then hold, and the mean chi-square of the library's own draws.
+    """
+    phase, highest, mean_chi2 = seed % 65536 / 65536, -np.inf, 0.0
+    starts, own = tried.component_starts, history[first_draw : first_draw + count]
+    draw(tried.chi2[: starts[COMPONENTS]], least, tried.sums, phase, own)
+    for index in range(count):
+        row, column = own[index] // BLOCK, own[index] % BLOCK
+        mean_chi2 += (tried.chi2[row, column] - tried.offset[row]) / count
+        own[index] = tried.first_history[row] + column
+        population[first_draw + index] = first_population + tried.metallicity[row]
+
+    # The places still unused have room for every component's likelihood, until the few are chosen.
+    of_component = log_likelihoods[first_term:]
     for component in range(COMPONENTS):
         summed = weight = 0.0
-        for row in range(tried.component_starts[component], tried.component_starts[component + 1]):
+        for row in range(starts[component], starts[component + 1]):
             summed += tried.sums[row]
         for metallicity in range(cuts[component // CLASSES], cuts[component // CLASSES + 1]):
             weight += class_weights[component % CLASSES] * metallicity_weights[metallicity]
-        log_likelihoods[component] = math.log(summed / weight) if summed > 1e-8 else -np.inf
-        highest = log_likelihoods[component] if log_likelihoods[component] > highest else highest
-    terms = 0
+        of_component[component] = math.log(summed / weight) if summed > 1e-8 else -np.inf
+        highest = of_component[component] if of_component[component] > highest else highest
+    term = first_term
     for component in range(COMPONENTS):
-        if log_likelihoods[component] > highest + LEAST_LOG_LIKELIHOOD:
+        log_likelihood, of_component[component] = of_component[component] - highest, 0.0
+        if log_likelihood > LEAST_LOG_LIKELIHOOD:
             first, end, index = (
-                tried.component_starts[component],
-                tried.component_starts[component + 1],
-                count + terms,
+                starts[component],
+                starts[component + 1],
+                len(history) - len(components) + term,
             )
             phase += GOLDEN_RATIO
-            draw(tried.chi2[first:end], least, tried.sums[first:end], phase, places[index : index + 1])
-            places[index] += first * BLOCK
-            components[terms], log_likelihoods[terms] = component, log_likelihoods[component] - highest
-            terms += 1
-    mean_chi2 = 0.0
-    for index in range(count + terms):
-        row, column = places[index] // BLOCK, places[index] % BLOCK
-        mean_chi2 += (tried.chi2[row, column] - tried.offset[row]) / count if index < count else 0.0
-        places[index], metallicities[index] = tried.first_history[row] + column, tried.metallicity[row]
-    return terms, mean_chi2
+            draw(tried.chi2[first:end], least, tried.sums[first:end], phase, history[index : index + 1])
+            row, column = first + history[index] // BLOCK, history[index] % BLOCK
+            history[index] = tried.first_history[row] + column
+            population[index] = first_population + tried.metallicity[row]
+            components[term], log_likelihoods[term] = component, log_likelihood
+            term += 1
+    return term, mean_chi2

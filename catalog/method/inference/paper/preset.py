@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from catalog.errors import UsageError
-from catalog.method.arrays import Array, Table
+from catalog.method.arrays import Array, Table, indexed, stacked
 from catalog.method.cosmology import Cosmology
 from catalog.method.inference.continuum import LineRemover
 from catalog.method.inference.dust import LowPass
@@ -72,8 +72,12 @@ class PaperPreset:
             model_error=measure(ratio.residual, ratio.pixels.ivar, ratio.low_pass).rms,
         )
 
-    def draw(self, fit: BestFit, low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
-        """`count` draws from one galaxy's posterior over the grid."""
+    def draw(self, fits: Sequence[BestFit], low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
+        """`count` draws from each galaxy's posterior over the grid."""
+        drawn = [self._draw(fit, indexed(low_pass, galaxy), count) for galaxy, fit in enumerate(fits)]
+        return stacked([one[0] for one in drawn]), stacked([one[1] for one in drawn])
+
+    def _draw(self, fit: BestFit, low_pass: LowPass, count: int) -> tuple[Draws, Sampling]:
         drawn = self.grid.draw(self.grid.chi_square(fit.continuum.filter, fit.templates), count)
         light, *others = self.templates.per_mass
         segments = low_pass.templates[:, : self.templates.count].reshape(-1, *light.shape) * light
