@@ -13,6 +13,7 @@ import numpy as np
 from catalog.errors import UnfittableError
 from catalog.method.arrays import Array, Floats, Integers, Mask, Table
 from catalog.method.inference.continuum import Continuum
+from catalog.method.kernels.combine import combine_cells
 from catalog.method.kernels.compiled import kernel
 from catalog.method.kernels.lanes import WIDTH, fma, load, padded, store
 from catalog.method.models.attenuation import Attenuation
@@ -165,7 +166,11 @@ class DustFitter:
         curve = np.array([row[:-1].searchsorted(quantiles) for row in cumulative])
 
         galaxy = np.arange(galaxies)[:, None]
-        tau_v = (low_pass.tau_weights.astype(np.float32) @ log_ratio)[galaxy, curve, np.arange(draws)]
+        # Not with BLAS, whose rounding follows the number of draws, and so the batch.
+        per_galaxy = zip(
+            log_ratio, curve, low_pass.tau_weights.mT[:, :, None].astype(np.float32), strict=True
+        )
+        tau_v = np.array([combine_cells(*each)[0] for each in per_galaxy])
         tau_v += low_pass.tau_error.astype(np.float32)[galaxy, curve] * np.resize(colour_errors, draws)
         anchor = low_pass.anchor.argmax(axis=1)
         anchor_curve = low_pass.curves[galaxy[:, 0], :, anchor].astype(np.float32)[galaxy, curve]

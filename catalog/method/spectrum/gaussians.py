@@ -198,12 +198,13 @@ def _fill_gram(
                 used[count] = column
                 count += design[pixel, column] != 0
             for place in range(count):
-                row = np.uint32(used[place])
-                weighted = weight * design[pixel, row]
+                one = np.uint32(used[place])
+                weighted = weight * design[pixel, one]
                 for later in range(place, count):
-                    gram[row, np.uint32(used[later])] += weighted * design[pixel, np.uint32(used[later])]
-                gram[row, last] += weighted * residual
-                design[pixel, row] = 0.0
+                    other = np.uint32(used[later])
+                    gram[one, other] += weighted * design[pixel, other]
+                gram[one, last] += weighted * residual
+                design[pixel, one] = 0.0
         residual_sigmas[pixel] = residual * math.sqrt(weight)
         chi2 += weight * residual * residual
     gram[last, last] = chi2

@@ -164,7 +164,7 @@ class ProfileFitter:
             best = self._best_of_all(data, single)
         # Velocity and width come last, so the factor's diagonal has the fluxes marginalised out of them.
         factor = triangle(single.gram, self._single_parameters)
-        errors = [1 / max(float(factor[row, row]), 1e-4) for row in (-2, -1)]
+        errors = 1 / max(float(factor[-2, -2]), 1e-4), 1 / max(float(factor[-1, -1]), 1e-4)
         if best is not single:
             return _with_errors(best, *errors)
         fluxes, line_flux = _layout((Kind.NARROW,)).fluxes[0], single.components[0].flux * _IS_EVIDENCE

@@ -20,7 +20,7 @@ from catalog.method.inference.default.likelihood import (
     likelihood_of,
     spectrum_term,
 )
-from catalog.method.inference.default.sampler import TERM_STEP, Sample, Sampler
+from catalog.method.inference.default.sampler import Sample, Sampler
 from catalog.method.inference.default.spectrum_model import SpectrumModel, kinematic_priors
 from catalog.method.inference.default.stars_and_lines import StarsAndLinesFitter
 from catalog.method.inference.dust import LowPass, birth_cloud_tau_v
@@ -110,7 +110,7 @@ class DefaultPreset:
             samples.append(self._sample(fit, indexed(low_pass, galaxy), cells[galaxy], count))
         drawn = stacked(samples)
 
-        places = TERM_STEP * math.ceil((drawn.components >= 0).sum(axis=1).max() / TERM_STEP)
+        places = (drawn.components >= 0).sum(axis=1).max()
         history, population = drawn.history[:, : count + places], drawn.population[:, : count + places]
         return self._draws(fits, low_pass, cells, cloud_tau_v, history, population), Sampling(
             cell_edges_gyr=edges_gyr,
@@ -143,7 +143,7 @@ class DefaultPreset:
 
     def _sample(self, fit: LinearFit, low_pass: LowPass, cells: Cells, count: int) -> Sample:
         # From the flux as given, so that no processor's rounding can change it.
-        seed = zlib.crc32(np.ascontiguousarray(fit.observation.flux, np.float32)) + self._settings.seed
+        seed = zlib.crc32(np.asarray(fit.observation.flux, np.float32).tobytes()) + self._settings.seed
         return self._sampler(likelihood_of(self.terms, fit, low_pass, cells), count, seed)
 
     def _draws(
@@ -164,13 +164,15 @@ class DefaultPreset:
         for galaxy, own in enumerate(cells):
             lengths_gyr = (own.edges_gyr[:-1] - own.edges_gyr[1:]).astype(np.float32)
             rates = self._histories.rates_of(history[galaxy])
-            rates /= lengths_gyr @ rates  # so that one Msun is formed
             np.multiply(rates, lengths_gyr[:, None], out=frac[galaxy])
             values = np.empty((len(summed), *own.light.shape), np.float32)
             values[:5] = own.light, own.surviving, own.visual, own.visual_age, own.visual
             values[4, -1] *= math.exp(-cloud_tau_v[galaxy])
             np.matmul(linear[galaxy], own.spectra, out=values[5:].swapaxes(0, 1))
             summed[:, galaxy] = combine_cells(rates, population[galaxy], values.swapaxes(0, 1))
+        formed = frac.sum(axis=1)
+        frac /= formed[:, None]
+        summed /= formed
         light, surviving, visual, visual_age, visual_emergent = summed[:5]
         segment_light, alpha_times_light = summed[5:-1].swapaxes(0, 1), summed[-1]
 

@@ -46,8 +46,6 @@ _FEWEST_EFFECTIVE, _LEAST_POWER = 25, 0.25  # of tempering
 # A stratum's best chi-square is a poor guide to what it holds, so its likelihood is tempered by this.
 _TEMPERATURE = 4.0
 _HOPELESS_CHI2 = 30.0
-# The places for the components' draws come in these steps, so that BLAS rounds a draw alike in any batch.
-TERM_STEP = 64
 
 
 class Sample(NamedTuple):
@@ -101,7 +99,7 @@ class Sampler:
             np.empty(COMPONENTS + 1, np.int64),
         )
         scratch = np.empty(strata), np.empty(strata), np.empty(strata, np.int64)
-        places = TERM_STEP * math.ceil(self._libraries * COMPONENTS / TERM_STEP)
+        places = self._libraries * COMPONENTS
         history, population = np.zeros(count + places, np.int64), np.zeros(count + places, np.int64)
         results = history, population, np.full(places, -1), np.zeros(places)
 
