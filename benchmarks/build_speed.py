@@ -76,7 +76,7 @@ class Bench:
         return {"ingest": ingest, "work": (), "summarize": (), "export": (self.out,), "report": (self.out,)}
 
     def compile_kernels(self, *, bands: bool) -> None:
-        write_copies(self.originals, self.files, 100, apart=True, bands=bands)
+        write_copies(self.originals, self.files, len(self.originals), apart=True, bands=bands)
         for name, rest in list(self.steps(self.files).items())[:3]:
             self.sfhcat(name, *rest)
         shutil.rmtree(self.files)

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -85,8 +86,14 @@ def _write_bands(copies: list[tuple[Path, int, int, int, float]], source: Path, 
 def _template(path: Path) -> tuple[bytearray, np.ndarray]:
     """A file's bytes, and its SPECOBJ row as a view into them."""
     content = bytearray(path.read_bytes())
+    dtype, offset = _specobj_layout(path)
+    return content, np.frombuffer(content, dtype, 1, offset)
+
+
+@cache  # it takes as long as writing 80 copies
+def _specobj_layout(path: Path) -> tuple[np.dtype, int]:
     with fits.open(path) as hdus:
-        return content, np.frombuffer(content, hdus[2].data.dtype, 1, hdus.fileinfo(2)["datLoc"])
+        return hdus[2].data.dtype, hdus.fileinfo(2)["datLoc"]
 
 
 def astropy_seconds_per_file(paths: list[Path]) -> float:

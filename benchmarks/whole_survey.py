@@ -4,16 +4,18 @@
 
 Each part's files are written, ingested and fitted, and then deleted, as on a disk that cannot hold them all.
 The summary, the export and the report are made once, at the end. Writing and deleting the files is not timed.
-A part takes 170 kB for each spectrum, and the database and the export about 60 kB for each of the survey's.
+A part takes 170 kB for each spectrum, and the database and the export about 50 kB for each of the survey's.
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 from itertools import pairwise
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -26,17 +28,7 @@ from catalog.publish.folder import INDEX_PAGE, REPORT_FOLDER
 
 _MOST_SPECTRA = 326_400  # later copies would get the plate numbers of BOSS
 _PEER_FITS = 4
-
-# Runs the command in its arguments, `PYTHON -m catalog ingest ... --db FOLDER`, beside `work --follow`.
-# The second `work` is there to end when no galaxy is pending or claimed.
-_WHILE_FITTING = """
-set -e
-work=("${@:1:3}" work "${@: -2}")
-"${work[@]}" --follow &
-trap "kill $!; wait $!" EXIT
-"$@"
-"${work[@]}" --workers 1
-"""
+_WHILE_FITTING = (sys.executable, "-P", str(Path(__file__).with_name("ingest_while_fitting.py")))
 
 
 @contextmanager
@@ -45,7 +37,8 @@ def copies(bench: Bench, parent: Path | None, first: int, count: int) -> Iterato
     with tempfile.TemporaryDirectory(dir=parent) as name:
         folder, edges = Path(name).resolve(), np.linspace(first, first + count, len(CORES) + 1, dtype=int)
         options = {"apart": True, "bands": True}
-        with ProcessPoolExecutor(len(CORES)) as pool:
+        # Forked, so that the writers know the originals' layouts from `compile_kernels`.
+        with ProcessPoolExecutor(len(CORES), get_context("fork")) as pool:
             jobs = [
                 pool.submit(
                     write_copies, bench.originals, folder / str(start), end - start, first=start, **options
@@ -89,7 +82,7 @@ def build(bench: Bench, files_in: Path | None, count: int, part: int) -> None:
         size = min(part, count - first)
         with copies(bench, files_in, first, size) as folder:
             ingest = bench.steps(folder)["ingest"]
-            timing = bench.sfhcat("ingest", *ingest, through=("bash", "-c", _WHILE_FITTING, "bash"))
+            timing = bench.sfhcat("ingest", *ingest, through=_WHILE_FITTING)
             record(f"ingest and work, to {first + size:,}", size, timing)
     for name, rest in list(bench.steps(bench.files).items())[2:]:
         record(name, count, bench.sfhcat(name, *rest))
