@@ -1,23 +1,22 @@
 """Sorts a summary's members into stacks, and reads what their light is weighed by."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, Row, text
+from sqlalchemy import ColumnElement, Connection, Row, select, text
 
+from catalog.db.bulk import copy_out
 from catalog.db.member_terms import Chosen
+from catalog.db.tables.results import fit_posterior
+from catalog.db.tables.runs import task
+from catalog.db.tables.summary_tables import stack
 from catalog.method.arrays import Array, Integers
 
 # The members that belong to the sample :name, :log_mass_lo, :log_mass_hi.
 IN_SAMPLE = """
     run_id = :run_id AND weight IS NOT NULL AND log_mass >= :log_mass_lo AND log_mass < :log_mass_hi
     AND (:name = 'cosmic' OR morphology = :name)
-"""
-# The stacks that together make up that sample.
-OF_SAMPLE = """
-    stack.run_id = :run_id AND stack.sample = :name
-    AND stack.log_mass_lo >= :log_mass_lo AND stack.log_mass_hi <= :log_mass_hi
 """
 
 # Each axis is cut at its quantiles within the cell of the axes before it. Fixed edges would leave most
@@ -87,6 +86,17 @@ class StackMembers(NamedTuple):
         return StackMembers._make(values[rows] for values in self)
 
 
+class Membership(NamedTuple):
+    """A sample's stacked galaxies in order, and each one's stack."""
+
+    spectrum_id: Integers
+    stack_id: Integers
+
+    def of(self, spectrum_ids: Integers) -> Integers | int:
+        """The stacks of some of those galaxies, or 0 if the sample has none."""
+        return self.stack_id[self.spectrum_id.searchsorted(spectrum_ids)] if len(self.stack_id) else 0
+
+
 class FittedValues(NamedTuple):
     sigma_v_kms: float
     mass_over_fiber: float  # the whole galaxy's
@@ -112,6 +122,30 @@ def read_fitted_values(
 ) -> dict[int, FittedValues]:
     rows = connection.execute(_FITTED_VALUES, {"run_id": run_id, "ids": spectrum_ids})
     return {key: FittedValues(*values) for key, *values in rows}
+
+
+def read_membership(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> Membership:
+    rows = copy_out(connection, select(stack.c.spectrum_ids, stack.c.id).where(_of_sample(run_id, sample)))
+    ids = np.concatenate([np.zeros(0, np.int64), *(members for members, _ in rows)])
+    order = ids.argsort()
+    return Membership(ids[order], np.repeat([key for _, key in rows], [len(one) for one, _ in rows])[order])
+
+
+def read_stack_fits(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> Sequence[Any]:
+    """For each stack of the sample, its fibres' own history and that of its fit, which may be NULL."""
+    query = select(stack.c.id, stack.c.member_frac, fit_posterior.c.frac_mean, fit_posterior.c.frac_draws)
+    fitted = stack.outerjoin(task).outerjoin(fit_posterior, fit_posterior.c.task_id == task.c.id)
+    return connection.execute(
+        query.select_from(fitted).where(_of_sample(run_id, sample)).order_by(stack.c.id)
+    ).all()
+
+
+def _of_sample(run_id: int, sample: Mapping[str, Any]) -> ColumnElement[bool]:
+    """The stacks that together make it up."""
+    has_masses = (stack.c.log_mass_lo >= sample["log_mass_lo"]) & (
+        stack.c.log_mass_hi <= sample["log_mass_hi"]
+    )
+    return (stack.c.run_id == run_id) & (stack.c.sample == sample["name"]) & has_masses
 
 
 def count_stacks(connection: Connection, run_id: int) -> Row[Any]:

@@ -3,34 +3,24 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, RowMapping, text
 
-from catalog.db.stacks import IN_SAMPLE, OF_SAMPLE
+from catalog.db.stacks import IN_SAMPLE
+from catalog.method.arrays import Array
 
-_SPECTRUM_IDS = f"ARRAY(SELECT spectrum_id FROM sfhcat.summary_member WHERE {IN_SAMPLE})"
-_SUM_OF_GALAXIES = f"""(
-    SELECT total FROM sfhcat.sum_histories(
-        :run_id, {_SPECTRUM_IDS}, NULL, :name = 'cosmic', :method = 'population'
-    ) AS total
-)"""
-_SHARED = text(f"SELECT sfhcat.sum_shared(:run_id, {_SPECTRUM_IDS}, :name = 'cosmic', false)::text")
+# As sfhcat.sum_shared, but with its arrays given.
+_SHARED = text(f"""
+    SELECT CAST(ROW(
+        :library_mass, :shifts,
+        CASE WHEN :name = 'cosmic' THEN sfhcat.density_gain(:run_id, array_agg(spectrum_id)) ELSE 0 END,
+        sfhcat.name_dominant(array_agg(spectrum_id), array_agg(weight * mass_formed), 'the mass formed')
+    ) AS sfhcat.shared_sum)::text
+    FROM sfhcat.summary_member WHERE {IN_SAMPLE}
+""")
 _GIVEN_SUM = """CAST(ROW(
     NULL, :n_galaxies, :oldest_age_gyr, :bin_mass, :response, :extrapolated, :sample_cov, :noise_cov, :spread
 ) AS sfhcat.history_sum)"""
-
-_SUMS_BY_STACK = text(f"""
-    SELECT total.*, stack.member_frac, posterior.frac_mean, posterior.frac_draws
-    FROM (
-        SELECT array_agg(listed.id) AS spectrum_ids, array_agg(stack.id) AS stack_ids
-        FROM sfhcat.stack, unnest(stack.spectrum_ids) AS listed(id)
-        WHERE {OF_SAMPLE}
-    ) AS members
-    CROSS JOIN sfhcat.sum_histories(:run_id, members.spectrum_ids, stack_ids, :name = 'cosmic') AS total
-    JOIN sfhcat.stack ON stack.id = total.part
-    LEFT JOIN sfhcat.task ON task.stack_id = total.part
-    LEFT JOIN sfhcat.fit_posterior AS posterior ON posterior.task_id = task.id
-    ORDER BY total.part
-""")
 
 _STORE_MASS_FUNCTION = text("""
     INSERT INTO sfhcat.mass_function_summary
@@ -46,26 +36,34 @@ def delete_rows(connection: Connection, run_id: int) -> None:
         connection.execute(text(statement), {"run_id": run_id})
 
 
-def sums_by_stack(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> Sequence[RowMapping]:
-    """For each stack of the sample, the sfhcat.history_sum of its members' own fits, and its own fit."""
-    return connection.execute(_SUMS_BY_STACK, {"run_id": run_id, **sample}).mappings().all()
+def read_edges_gyr(connection: Connection, run_id: int) -> tuple[Array, Array]:
+    """Of the run's age bins, and of its summary's epochs."""
+    query = """
+        SELECT age_edges_gyr, epoch_edges_gyr FROM sfhcat.run JOIN sfhcat.summary ON run_id = id
+        WHERE id = :id
+    """
+    ages, epochs = connection.execute(text(query), {"id": run_id}).one()
+    return np.array(ages), np.array(epochs)
 
 
-def with_shared_sum(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> dict[str, Any]:
-    """The sample as the functions below take it. Its sfhcat.shared_sum serves every method."""
-    return {**sample, "shared": connection.scalar(_SHARED, {"run_id": run_id, **sample})}
+def shared_sum(
+    connection: Connection, run_id: int, sample: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> str:
+    """The sample's sfhcat.shared_sum. `arrays` is empty if none of its galaxies has terms."""
+    given = {name: arrays[name].tolist() if arrays else None for name in ("library_mass", "shifts")}
+    return connection.execute(_SHARED, {"run_id": run_id, **sample, **given}).scalar_one()
 
 
-def store_by_members(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> None:
-    for method in ("population", "galaxies"):
-        _store(connection, _SUM_OF_GALAXIES, {"run_id": run_id, "method": method, **sample})
-
-
-def store_by_stacks(
-    connection: Connection, run_id: int, sample: Mapping[str, Any], total: Mapping[str, Any] | None
+def store_history(
+    connection: Connection,
+    run_id: int,
+    sample: Mapping[str, Any],
+    method: str,
+    total: Mapping[str, Any] | None,
+    shared: str,
 ) -> None:
     """`total` has the fields of a sfhcat.history_sum, or is None for a sample without galaxies."""
-    parameters = {"run_id": run_id, "method": "stacks", **sample, **(total or {})}
+    parameters = {"run_id": run_id, "method": method, "shared": shared, **sample, **(total or {})}
     _store(connection, "NULL" if total is None else _GIVEN_SUM, parameters)
 
 

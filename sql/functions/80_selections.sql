@@ -1,4 +1,4 @@
--- The summaries of a collaborator's own selection, by the code that makes the views.
+-- The summaries of a collaborator's own selection. For a view's sample, they give that view's rows.
 
 CREATE FUNCTION sfhcat.summarized_run(run_name text) RETURNS integer LANGUAGE plpgsql STABLE AS $$
 DECLARE

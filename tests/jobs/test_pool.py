@@ -161,7 +161,7 @@ def test_the_learned_prior_is_applied_alike_on_helpers(fitted_catalog, helpers_d
         alone = query(database, stored)
         with database.engine.begin() as connection:
             delete_rows(connection, get_run(database).id)
-            store_population(connection, get_run(database), no_progress, pool.Pool(workers=2))
+            store_population(connection, get_run(database), [], no_progress, pool.Pool(workers=2))
         assert query(database, stored) == alone and alone
 
 

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, select, text
+from threadpoolctl import threadpool_limits
 
 from catalog.db.connection import Database
 from catalog.db.stacks import count_stacks
+from catalog.jobs.background import Background
 from catalog.jobs.pool import Pool
 from catalog.jobs.progress import Progress, no_progress
 from catalog.jobs.runs import Run, get_run, make_fitter
@@ -15,6 +17,7 @@ from catalog.jobs.summarize.stacks import build_stacks
 from catalog.jobs.summarize.steps import close_summary, open_summary
 from catalog.jobs.work.alongside import fitting_alongside
 from catalog.method.settings import METHOD_VERSION
+from catalog.method.summaries.catalog_settings import CatalogSettings
 from catalog.method.summaries.samples import stacked_samples
 
 __all__ = ["SummaryReport", "summarize"]
@@ -47,32 +50,51 @@ def summarize(
 ) -> SummaryReport:
     """Until it is done, and if it is interrupted, the views keep their old rows and call them stale."""
     pool, chosen = Pool(workers, dask), get_run(db, run)
-    with _one_at_a_time(db, chosen):
+    # The matrices are small, so more threads would only spin on the cores that the other processes need.
+    with _one_at_a_time(db, chosen), threadpool_limits(1):
         with db.engine.connect() as connection:
             if _is_current(connection, chosen):
                 return _report(connection, chosen, refreshed=False)
         if chosen.method_version > METHOD_VERSION:
             chosen.require_current_method()
-        with db.engine.begin() as connection:
-            settings = open_summary(connection, chosen)
         if chosen.method_version < METHOD_VERSION:  # its fits can be summed, but no stack can be fitted alike
+            settings = _open(db, chosen)
             with db.engine.begin() as connection:
                 close_summary(connection, chosen, settings, progress, pool)
-                return _report(connection, chosen, refreshed=True)
-        # There are few stacks, so one worker starts while they are built, and fits them during the learning.
-        with fitting_alongside(db, run=chosen.name, workers=1, stacks_only=True) as fitting:
-            samples = stacked_samples(settings)
-            build_stacks(db, chosen, samples, fitter=make_fitter(db, chosen), progress=progress)
-            with db.engine.begin() as connection:
-                close_summary(
-                    connection,
-                    chosen,
-                    settings,
-                    fitting.beside(progress),
-                    pool,
-                    lambda: fitting.finish(progress),
-                )
-                return _report(connection, chosen, refreshed=True)
+        else:
+            _summarize_with_stacks(db, chosen, progress, pool)
+        with db.engine.connect() as connection:
+            return _report(connection, chosen, refreshed=True)
+
+
+def _summarize_with_stacks(db: Database, run: Run, progress: Progress, pool: Pool) -> None:
+    """The stacks are built in a thread, since the other steps mostly wait for the server."""
+    with Background() as background:
+        fitter = background.submit(make_fitter, db, run)
+        settings = _open(db, run)
+        samples = stacked_samples(settings)
+        built = background.submit(
+            lambda: build_stacks(db, run, samples, fitter=fitter.result(), progress=background.tell_or_stop)
+        )
+        # There are few stacks, so one worker will do. It starts while they are built.
+        with (
+            fitting_alongside(db, run=run.name, workers=1, stacks_only=True) as fitting,
+            db.engine.begin() as connection,
+        ):
+            close_summary(
+                connection,
+                run,
+                settings,
+                background.beside(fitting.beside(progress)),
+                pool,
+                await_stacks=lambda: background.finish(built, progress),
+                await_fits=lambda: fitting.finish(progress),
+            )
+
+
+def _open(db: Database, run: Run) -> CatalogSettings:
+    with db.engine.begin() as connection:
+        return open_summary(connection, run)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Learns a run's prior, and stores each member's posterior under it. It reads no pixels."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from catalog.db.tables.summary_tables import distribution_summary, population_me
 from catalog.jobs.pool import Pool
 from catalog.jobs.progress import Progress
 from catalog.jobs.runs import Run
+from catalog.jobs.summarize.totals import SampleTotal
 from catalog.method.arrays import Array
 from catalog.method.summaries.population.distribution import Distribution
 from catalog.method.summaries.population.learned_prior import (
@@ -22,8 +24,10 @@ from catalog.method.summaries.population.learned_prior import (
 )
 from catalog.method.summaries.population.run_prior import run_weights
 from catalog.method.summaries.shared_errors import shared_errors
+from catalog.method.summaries.sums import weighted_moments
 
 _GALAXIES_WORTH_A_HELPER = 30_000  # it must import the method
+_POSTERIOR, _SHARED = ("mass_formed", "bin_mass", "bin_mass_cov"), ("library_mass", "shifts")
 
 
 def learn_prior(connection: Connection, run: Run, chosen: Chosen) -> LearnedPrior | None:
@@ -36,20 +40,27 @@ def learn_prior(connection: Connection, run: Run, chosen: Chosen) -> LearnedPrio
     )
 
 
-def store_population(connection: Connection, run: Run, progress: Progress, pool: Pool) -> None:
-    """Also gives the summary the sizes of its shared errors."""
+def store_population(
+    connection: Connection, run: Run, totals: Sequence[SampleTotal], progress: Progress, pool: Pool
+) -> None:
+    """Also adds the members to `totals`, and gives the summary the sizes of its shared errors."""
     connection.execute(delete(population_member).where(population_member.c.run_id == run.id))
     # With no sample to learn from, the galaxies outside it serve the selections that are weighted equally.
     learned = learn_prior(connection, run, Chosen(run.id)) or learn_prior(
         connection, run, Chosen(run.id, equally=True)
     )
-    masses = None if learned is None else _store_members(connection, run, learned, progress, pool)
+    masses = None if learned is None else _store_members(connection, run, learned, totals, progress, pool)
     values = shared_errors(masses)._asdict() | {"has_terms": learned is not None}
     connection.execute(update(summary).where(summary.c.run_id == run.id).values(values))
 
 
 def _store_members(
-    connection: Connection, run: Run, learned: LearnedPrior, progress: Progress, pool: Pool
+    connection: Connection,
+    run: Run,
+    learned: LearnedPrior,
+    totals: Sequence[SampleTotal],
+    progress: Progress,
+    pool: Pool,
 ) -> Array:
     """Returns the sample's weighted mass by each library."""
     distribution = Distribution(learned.run_weights, run.settings.metallicity_range_solar)
@@ -57,9 +68,12 @@ def _store_members(
     batches = member_batches(connection, Chosen(run.id), ids, BATCH_GALAXIES)
     with pool.map(partial(_reweigh, learned), batches, worth=len(ids) // _GALAXIES_WORTH_A_HELPER) as results:
         for batch, found in results:
-            members = batch.members
-            copy_in_columns(connection, population_member, _columns(run, batch, found))
-            distribution.add(members.morphology, batch.log_mass, members.weight, found.components)
+            members, stored = batch.members, _columns(run, batch, found)
+            copy_in_columns(connection, population_member, stored)
+            moments = weighted_moments(batch.galaxies, *(stored[name] for name in _POSTERIOR))
+            for total in totals:
+                total.add_learned(batch.galaxies, moments, {name: stored[name] for name in _SHARED})
+            distribution.add(members.morphology, batch.galaxies.log_mass, members.weight, found.components)
             masses += members.weight @ found.library_mass.sum(axis=2)
             done += len(batch.spectrum_id)
             progress("Applying the learned prior", done, len(ids))

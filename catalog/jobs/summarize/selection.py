@@ -7,21 +7,19 @@ import numpy as np
 from sqlalchemy import Connection, RowMapping
 
 from catalog.db import summary_rows
-from catalog.db.member_terms import Chosen, MemberBatch, list_members, member_batches, read_training_set
+from catalog.db.member_terms import Chosen, list_members, member_batches, read_training_set
 from catalog.db.stacks import read_stack_members
 from catalog.jobs.runs import Run
 from catalog.jobs.summarize.light import stack_light
-from catalog.method.arrays import Array
 from catalog.method.fitter import Fitter
 from catalog.method.observation import Observation
-from catalog.method.summaries.combine import HistorySum, add_sums
 from catalog.method.summaries.population.learned_prior import (
     BATCH_GALAXIES,
     LARGEST_TRAINING_SET,
     LearnedPrior,
-    Reweighed,
 )
 from catalog.method.summaries.population.run_prior import run_weights
+from catalog.method.summaries.sums import CellSums, weighted_moments
 
 
 def relearned_history(connection: Connection, run: Run, chosen: Chosen) -> Sequence[RowMapping]:
@@ -38,15 +36,23 @@ def relearned_history(connection: Connection, run: Run, chosen: Chosen) -> Seque
     learned = LearnedPrior(
         run_weights(run.settings, run.method_version), len(run.libraries), training_set, others
     )
-    sums, library_mass, shifts = [], np.zeros(1), np.zeros(1)
+    sums = CellSums(summary_rows.read_edges_gyr(connection, run.id)[0])
+    library_mass, shifts = np.zeros(1), np.zeros(1)
     for batch in member_batches(connection, chosen, ids, BATCH_GALAXIES):
-        if (weight := batch.members.weight).any():
+        if (has_weight := batch.galaxies.weight > 0).any():
             found = learned.reweigh(batch.members)
-            sums.append(_history_sum(batch, found, weight))
-            library_mass = library_mass + np.tensordot(weight, found.library_mass, 1)
-            shifts = shifts + np.tensordot(weight, found.shifts, 1)
+            bin_mass, covariance = (
+                found.library_mass.mean(axis=1),
+                found.covariance.reshape(len(has_weight), -1),
+            )
+            moments = weighted_moments(batch.galaxies, bin_mass.sum(axis=1), bin_mass, covariance)
+            sums.add(batch.galaxies.part(has_weight), moments[has_weight])
+            library_mass = library_mass + np.tensordot(batch.galaxies.weight, found.library_mass, 1)
+            shifts = shifts + np.tensordot(batch.galaxies.weight, found.shifts, 1)
     shared: dict[str, Any] = {"library_mass": library_mass, "shifts": shifts}
-    parameters = add_sums(sums).to_lists() | {name: one.ravel().tolist() for name, one in shared.items()}
+    total = sums.total()
+    assert total  # the training set has weights
+    parameters = total.to_lists() | {name: one.ravel().tolist() for name, one in shared.items()}
     return summary_rows.learned_type_rows(connection, run.id, parameters)
 
 
@@ -54,19 +60,3 @@ def stack_members(connection: Connection, chosen: Chosen, fitter: Fitter) -> Obs
     """Of every one of them. None if they have no light in common."""
     light = stack_light(connection, chosen.run_id, read_stack_members(connection, chosen), fitter)
     return light.observation if light else None
-
-
-def _history_sum(batch: MemberBatch, found: Reweighed, weight: Array) -> HistorySum:
-    """As sfhcat.sum_histories gives it by age."""
-    weighted = weight[:, None] * found.library_mass.mean(axis=1)
-    bin_mass = np.maximum(weighted.sum(axis=0), 1e-12 * weighted.sum())
-    return HistorySum(
-        n_galaxies=np.full(len(bin_mass), np.count_nonzero(weight)),
-        oldest_age_gyr=float(np.average(batch.oldest_age_gyr, weights=weighted.sum(axis=1))),
-        bin_mass=bin_mass,
-        response=np.diag(bin_mass),
-        extrapolated=np.zeros(len(bin_mass)),
-        sample_cov=weighted.T @ weighted,
-        noise_cov=np.tensordot(weight**2, found.covariance, 1),
-        spread=np.zeros((len(bin_mass), len(bin_mass))),  # counts only where no prior is learned
-    )

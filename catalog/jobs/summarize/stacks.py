@@ -1,12 +1,10 @@
-"""Builds and stores a run's stacks, and combines their fits."""
+"""Builds and stores a run's stacks."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
-from sqlalchemy import Connection, RowMapping, update
+from sqlalchemy import Connection, update
 
-from catalog.db import queue, stacks, summary_rows
+from catalog.db import queue, stacks
 from catalog.db.connection import Database
 from catalog.db.member_terms import Chosen
 from catalog.db.pixels import pack_pixels
@@ -15,7 +13,6 @@ from catalog.jobs.progress import Progress
 from catalog.jobs.runs import Run
 from catalog.jobs.summarize.light import StackedLight, stack_light
 from catalog.method.fitter import Fitter
-from catalog.method.summaries.combine import HistorySum, add_sums, with_stack_history
 from catalog.method.summaries.samples import Sample
 from catalog.method.summaries.stacking import MOST_STACKED_SPECTRA, sampling_factors
 
@@ -43,20 +40,6 @@ def _sampled(members: stacks.StackMembers) -> stacks.StackMembers:
     return members._replace(weight=factors * members.weight).part(factors > 0)
 
 
-def store_stack_summary(connection: Connection, run_id: int, sample: Mapping[str, Any]) -> None:
-    """A stack without a fit is represented by its members' own fits."""
-    parts = []
-    for row in summary_rows.sums_by_stack(connection, run_id, sample):
-        part = _from_sql(row)
-        if row["frac_mean"] is not None:
-            frac_mean = np.array(row["frac_mean"])
-            deviations = np.reshape(row["frac_draws"], (-1, len(frac_mean))) - frac_mean
-            frac_cov = deviations.T @ deviations / len(deviations)
-            part = with_stack_history(part, np.array(row["member_frac"]), frac_mean, frac_cov)
-        parts.append(part)
-    summary_rows.store_by_stacks(connection, run_id, sample, add_sums(parts).to_lists() if parts else None)
-
-
 def _store_light(connection: Connection, stack_id: int, light: StackedLight) -> None:
     stacked = light.observation
     pixels = pack_pixels(stacked.loglam, stacked.flux, stacked.ivar, stacked.sigma_inst_kms)
@@ -67,17 +50,3 @@ def _store_light(connection: Connection, stack_id: int, light: StackedLight) -> 
         "member_frac": light.member_frac.tolist(),
     }
     connection.execute(update(stack_table).where(stack_table.c.id == stack_id).values(values))
-
-
-def _from_sql(row: RowMapping) -> HistorySum:
-    epochs, bins = len(row["n_galaxies"]), len(row["bin_mass"])
-    return HistorySum(
-        n_galaxies=np.array(row["n_galaxies"]),
-        oldest_age_gyr=row["oldest_age_gyr"],
-        bin_mass=np.array(row["bin_mass"]),
-        response=np.reshape(row["response"], (epochs, bins)),
-        extrapolated=np.array(row["extrapolated"]),
-        sample_cov=np.reshape(row["sample_cov"], (epochs, epochs)),
-        noise_cov=np.reshape(row["noise_cov"], (epochs, epochs)),
-        spread=np.reshape(row["spread"], (bins, bins)),
-    )

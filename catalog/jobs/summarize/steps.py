@@ -15,7 +15,7 @@ from catalog.jobs.pool import Pool
 from catalog.jobs.progress import Progress
 from catalog.jobs.runs import Run
 from catalog.jobs.summarize.population import store_population
-from catalog.jobs.summarize.stacks import store_stack_summary
+from catalog.jobs.summarize.totals import add_own_posteriors, start_totals, store_histories
 from catalog.jobs.survey import read_settings
 from catalog.method.flags import FAILURES
 from catalog.method.settings import METHOD_VERSION
@@ -75,21 +75,22 @@ def close_summary(
     progress: Progress,
     pool: Pool,
     await_stacks: Callable[[], object] = lambda: None,
+    await_fits: Callable[[], object] = lambda: None,
 ) -> None:
-    """Replaces the views' rows, and marks the summary as finished."""
+    """Replaces the views' rows, and marks the summary as finished. It waits for the stacks last."""
     summary_rows.delete_rows(connection, run.id)
-    store_population(connection, run, progress, pool)
+    totals = start_totals(connection, run.id, summarized_samples(settings))
+    store_population(connection, run, totals, progress, pool)
+    summary_rows.store_mass_function(connection, run.id)
+    shared = [summary_rows.shared_sum(connection, run.id, one.sample._asdict(), one.shared) for one in totals]
     await_stacks()
+    add_own_posteriors(connection, run.id, totals, progress)
+    await_fits()
     stacks = count_stacks(connection, run.id)
     if stacks.waiting:
         raise CatalogError(f"stopped with {stacks.waiting} stacks unfitted; run `sfhcat summarize` again")
-    samples = summarized_samples(settings)
-    for done, sample in enumerate(samples, 1):
-        described = summary_rows.with_shared_sum(connection, run.id, sample._asdict())
-        summary_rows.store_by_members(connection, run.id, described)
-        store_stack_summary(connection, run.id, described)
-        progress("Summing", done, len(samples))
-    summary_rows.store_mass_function(connection, run.id)
+    for total, its_shared in zip(totals, shared, strict=True):
+        store_histories(connection, run.id, total, its_shared)
     connection.execute(
         update(summary)
         .where(summary.c.run_id == run.id)

@@ -11,11 +11,12 @@ The bytes are the number of age bins plus 128, the gains and the disc's masses a
 record of `6 + bins` bytes for each term. Method versions before 4 have neither the 128 nor the half floats.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Integers
+from catalog.method.arrays import Array, Floats, Integers
 from catalog.method.inference.histories import binned_fractions, mean_age_gyr
 from catalog.method.inference.posterior import Posterior, Stars
 
@@ -26,7 +27,7 @@ _HAS_GAINS = 128
 _LOG_LIKELIHOOD_STEP, _LOG_FRAC_STEP = -1 / 25, -1 / 50
 _DEX_STEP = 0.01
 _LOG_MASS_ZERO, _LOG_AGE_ZERO, _LOG_Z_ZERO = -1.28, 7.8, -1.8
-_FRACTIONS = np.append(10 ** (_LOG_FRAC_STEP * np.arange(255)), 0)
+_FRACTIONS = np.append(10 ** (_LOG_FRAC_STEP * np.arange(255)), 0).astype(np.float32)
 
 
 class Terms(NamedTuple):
@@ -34,11 +35,11 @@ class Terms(NamedTuple):
 
     library: Integers
     component: Integers
-    log_likelihood: Array  # natural
-    log_mass_formed: Array  # less the median of the galaxy's own posterior
-    log_age: Array
-    log_z: Array
-    frac: Array  # (terms, bins), oldest first
+    log_likelihood: Floats  # natural
+    log_mass_formed: Floats  # less the median of the galaxy's own posterior
+    log_age: Floats
+    log_z: Floats
+    frac: Floats  # (terms, bins), oldest first
 
 
 def pack_terms(
@@ -95,31 +96,37 @@ def pack_terms(
     ]
 
 
-def split_gains(packed: bytes) -> tuple[Array, Array, bytes]:
-    """One galaxy's gains and disc masses, each (bins,), and its bytes without them.
+def split_gains(packed: Sequence[bytes]) -> tuple[Floats, Floats, list[bytes]]:
+    """The gains and disc masses of one run's galaxies, each (galaxies, bins), and their records.
 
     With masses over the median of the galaxy's own mass formed, the whole galaxy's is
     `gain * frac * 10 ** log_mass_formed + disc_mass` for each term.
     """
-    if packed[0] < _HAS_GAINS:
-        return np.ones(packed[0]), np.zeros(packed[0]), packed
-    bins = packed[0] - _HAS_GAINS
-    gain, disc_mass = np.frombuffer(packed, "<f2", 2 * bins, 1).reshape(2, bins).astype(float)
-    return gain, disc_mass, bytes([bins]) + packed[1 + 4 * bins :]
+    has_gains, bins = divmod(packed[0][0], _HAS_GAINS)
+    start = 1 + 4 * bins * has_gains
+    plain = np.repeat([1, 0], bins).astype("<f2").tobytes()
+    headers = np.frombuffer(b"".join(one[1:start] or plain for one in packed), "<f2").astype(np.float32)
+    gain, disc_mass = headers.reshape(-1, 2, bins).swapaxes(0, 1)
+    return gain, disc_mass, [one[start:] for one in packed]
 
 
 def unpack_terms(packed: bytes) -> Terms:
     """Reads one galaxy's bytes."""
-    packed = split_gains(packed)[2]
-    records = np.frombuffer(packed, np.uint8, offset=1).reshape(-1, _HEAD + packed[0])
-    library, component, log_likelihood, log_mass, log_age, log_z = records[:, :_HEAD].T.astype(np.int64)
-    frac = _FRACTIONS.take(records[:, _HEAD:])
+    gain, _, [records] = split_gains([packed])
+    return unpack_records(records, gain.shape[1])
+
+
+def unpack_records(records: bytes, bins: int) -> Terms:
+    """Of any number of galaxies, one after another."""
+    rows = np.frombuffer(records, np.uint8).reshape(-1, _HEAD + bins).T.copy()
+    log_likelihood, log_mass, log_age, log_z = rows[2:_HEAD].astype(np.float32)
+    frac = _FRACTIONS.take(rows[_HEAD:])
     return Terms(
-        library,
-        component,
+        rows[0].astype(np.int64),
+        rows[1].astype(np.int64),
         _LOG_LIKELIHOOD_STEP * log_likelihood,
         _LOG_MASS_ZERO + _DEX_STEP * log_mass,
         _LOG_AGE_ZERO + _DEX_STEP * log_age,
         _LOG_Z_ZERO + _DEX_STEP * log_z,
-        frac / (frac @ np.ones((packed[0], 1))),
+        (frac / frac.sum(axis=0)).T,
     )

@@ -3,15 +3,26 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from catalog.method.summaries.catalog_settings import CatalogSettings
+from catalog.method.summaries.sums import Galaxies
 
 COSMIC = "cosmic"
+_TYPE_SIGNS = {"early": 1, "late": -1}
 
 
 class Sample(NamedTuple):
     name: str  # early, late or cosmic
     log_mass_lo: float
     log_mass_hi: float
+
+    def holds(self, galaxies: Galaxies) -> NDArray[np.bool_]:
+        """Which of them belong to it. A galaxy outside the survey's sample has no weight."""
+        is_of_type = self.name == COSMIC or galaxies.type_sign == _TYPE_SIGNS[self.name]
+        has_mass = (self.log_mass_lo <= galaxies.log_mass) & (galaxies.log_mass < self.log_mass_hi)
+        return (galaxies.weight > 0) & has_mass & is_of_type
 
     @property
     def stack_bins(self) -> tuple[int, int, int]:
@@ -40,4 +51,4 @@ def epoch_edges_gyr(settings: CatalogSettings, age_edges_gyr: tuple[float, ...])
 
 
 def _types(settings: CatalogSettings) -> list[Sample]:
-    return [Sample(morphology, *settings.type_log_mass_range) for morphology in ("early", "late")]
+    return [Sample(morphology, *settings.type_log_mass_range) for morphology in _TYPE_SIGNS]

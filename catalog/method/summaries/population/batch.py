@@ -1,12 +1,13 @@
-"""The stored terms of many galaxies, as dense arrays."""
+"""The stored terms of many galaxies, as arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Floats
-from catalog.method.inference.component_terms import split_gains, unpack_terms
+from catalog.method.arrays import Array, Floats, Integers
+from catalog.method.inference.component_terms import split_gains, unpack_records
 from catalog.method.inference.default.prior import COMPONENTS
 
 
@@ -27,31 +28,35 @@ class Members(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Each is zero for a component that has no term."""
+    """The first two are zero for a component that has no term. The last three are of the fibre."""
 
     likelihood: Floats  # (galaxies, libraries, COMPONENTS)
     # The whole galaxy's, over the median of its own posterior; (galaxies, libraries, COMPONENTS, bins).
     bin_mass: Floats
-    frac: Floats  # the fibre's, as are the next two; shaped as `bin_mass`
-    log_age: Floats  # shaped as `likelihood`
+    first_terms: Integers  # of each galaxy, whose terms stand together
+    places: Integers  # of each term in the flattened `likelihood`
+    frac: Floats  # (bins, terms)
+    log_age: Floats  # (terms,)
     log_z: Floats
 
 
 def unpack_batch(packed: Sequence[bytes], libraries: int) -> Batch:
     """From the stored bytes of each galaxy, in a run with that many libraries."""
-    gain, disc_mass, packed = zip(*map(split_gains, packed), strict=True)
-    terms = unpack_terms(packed[0][:1] + b"".join(one[1:] for one in packed))
-    sizes = np.array([len(one) - 1 for one in packed])
-    galaxy = np.repeat(np.arange(len(packed)), sizes * len(terms.library) // sizes.sum())
-    places = (galaxy * libraries + terms.library) * COMPONENTS + terms.component
+    gain, disc_mass, records = split_gains(packed)
+    terms = unpack_records(b"".join(records), gain.shape[1])
+    sizes = np.array([len(one) for one in records])
+    counts = sizes * len(terms.library) // sizes.sum()
+    places = (
+        np.arange(len(packed)).repeat(counts) * libraries + terms.library
+    ) * COMPONENTS + terms.component
 
-    def dense(values: Array | Floats) -> Floats:
+    def dense(values: Floats) -> Floats:
         spread = np.zeros((len(packed) * libraries * COMPONENTS, *values.shape[1:]), np.float32)
         spread[places] = values
         return spread.reshape(len(packed), libraries, COMPONENTS, *values.shape[1:])
 
-    in_fiber = terms.frac * np.exp(np.log(10) * terms.log_mass_formed[:, None])
-    bin_mass = np.array(gain).take(galaxy, 0) * in_fiber + np.array(disc_mass).take(galaxy, 0)
-    return Batch(
-        *map(dense, (np.exp(terms.log_likelihood), bin_mass, terms.frac, terms.log_age, terms.log_z))
-    )
+    frac = terms.frac.T
+    in_fiber = frac * np.exp(math.log(10) * terms.log_mass_formed)
+    bin_mass = gain.T.repeat(counts, axis=1) * in_fiber + disc_mass.T.repeat(counts, axis=1)
+    likelihood, first_terms = dense(np.exp(terms.log_likelihood)), counts.cumsum() - counts
+    return Batch(likelihood, dense(bin_mass.T), first_terms, places, frac, terms.log_age, terms.log_z)

@@ -1,5 +1,6 @@
 """The prior that a set of galaxies learns, and any galaxy's posterior under it."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +58,14 @@ class LearnedPrior:
         posterior = self._posterior(batch, own_trends)
         mean, covariance, slopes = _moments(batch, posterior)
         changes = np.tensordot(own_trends, self._errors, (1, 1))  # (galaxies, libraries, shifts, PATTERNS)
+        frac_sums = np.add.reduceat(posterior.take(batch.places) * batch.frac, batch.first_terms, axis=1)
         unit = 10 ** members.log_mass_formed[:, None, None]
         return Reweighed(
             library_mass=unit * mean,
             covariance=unit**2 * covariance.mean(axis=1),
             shifts=unit * (changes @ slopes).mean(axis=1),
             components=posterior,
-            frac_mean=(posterior[:, :, None] @ batch.frac)[:, :, 0].mean(axis=1),
+            frac_mean=np.divide(frac_sums.T, self._libraries),
             percentiles=_percentiles(batch, posterior, members.log_mass_formed),
         )
 
@@ -126,12 +128,19 @@ def _percentiles(batch: Batch, posterior: Floats, log_mass_formed: Array) -> Arr
     running = posterior.reshape(count, -1).cumsum(axis=1, dtype=float)
     reached = np.floor(_DRAWS * running / running[:, -1:] + 0.5).astype(int)
     drawn = np.repeat(np.arange(posterior.size), np.diff(reached, prepend=0).ravel())
-    bin_mass, frac = (
-        one.reshape(posterior.size, -1).take(drawn, 0).T.copy() for one in (batch.bin_mass, batch.frac)
-    )
-    formed = frac.cumsum(axis=0)
-    log_mass = np.log10(bin_mass.sum(axis=0)) + log_mass_formed.repeat(_DRAWS)
-    rows = [batch.log_age.take(drawn), batch.log_z.take(drawn), log_mass]
+    term_at = np.empty(posterior.size, np.int32)
+    term_at[batch.places] = np.arange(len(batch.places))
+    terms = term_at.take(drawn)
+    frac = batch.frac.take(terms, axis=1)
+    formed = np.array([*accumulate(frac)])  # np.cumsum is slow along a short axis
+    mass = batch.bin_mass.reshape(posterior.size, -1).take(drawn, 0) @ np.ones(len(frac), np.float32)
+    rows: list[np.ndarray] = [
+        batch.log_age.take(terms),
+        batch.log_z.take(terms),
+        np.log10(mass) + log_mass_formed.repeat(_DRAWS),
+    ]
     table = np.vstack([*rows, frac / formed[-1], formed / formed[-1]], dtype=np.float32)
-    found = percentiles(np.sort(table.reshape(-1, _DRAWS)))
+    ordered = table.reshape(-1, _DRAWS)
+    ordered.sort()
+    found = percentiles(ordered)
     return found.reshape(len(table), count, -1).swapaxes(0, 1)
