@@ -37,8 +37,11 @@ def write_copies(
 ) -> list[Path]:
     """With `apart`, each copy is a galaxy of its own on the sky, so that all enter the summaries.
 
-    With `bands`, a second table gives each copy its original's 14 bands, shifted to the copy's own r.
+    With `bands`, only galaxies that have 14 bands are copied, and a second table holds those. Spectrum and
+    bands are dimmed alike to the copy's own r, so that the fibre keeps its true share of the light.
     """
+    table = _bands(originals) if bands else None
+    originals = originals if table is None else [*table.index]
     templates = [_template(path) for path in originals[:count]]
     paths, rows = (
         [],
@@ -46,7 +49,7 @@ def write_copies(
     )
     photometry = []
     for index in range(first, first + count):
-        content, ids = templates[index % len(templates)]
+        content, ids, pixels, as_read = templates[index % len(templates)]
         plate, fiber, mjd = 3000 + index // 640, 1 + index % 640, int(ids["MJD"][0])
         ids["PLATE"], ids["FIBERID"], ids["SPECOBJID"] = (
             plate,
@@ -57,25 +60,33 @@ def write_copies(
             ids["PLUG_RA"], ids["PLUG_DEC"] = 0.1 * (index % 3600), 0.01 * (index // 3600)
         paths.append(folder / str(plate) / f"spec-{plate}-{mjd}-{fiber:04d}.fits")
         paths[-1].parent.mkdir(parents=True, exist_ok=True)
-        paths[-1].write_bytes(content)
         r, concentration = 14.7 + 0.001 * (index * 619 % 3000), 2 + 0.01 * (index % 131)
+        if table is not None:
+            dimming = 10 ** (-0.4 * (r - table["sdss_r"].iloc[index % len(templates)]))
+            pixels["flux"], pixels["ivar"] = as_read["flux"] * dimming, as_read["ivar"] / dimming**2
+        paths[-1].write_bytes(content)
         rows.append(
             f"{plate},{mjd},{fiber},{r + 0.8:.3f},{r:.3f},{r - 0.4:.3f},0.08,2.5,{2.5 * concentration:.3f}"
         )
         photometry.append((originals[index % len(templates)], plate, mjd, fiber, r))
     (folder / "catalog.csv").write_text("\n".join(rows) + "\n")
-    if bands:
-        _write_bands(photometry, originals[0].parents[2] / CALIFA_BANDS, folder / "bands.csv")
+    if table is not None:
+        _write_bands(photometry, table, folder / "bands.csv")
     os.sync()
     return paths
 
 
-def _write_bands(copies: list[tuple[Path, int, int, int, float]], source: Path, path: Path) -> None:
-    """A copy is its original, its own plate, MJD and fibre, and its r. Those not listed share one row."""
-    table = pd.read_csv(source).query("0 < sdss_r < 30").reset_index(drop=True)
-    names = (f"spec-{row.plate:04d}-{row.mjd}-{row.fiber:04d}" for row in table.itertuples())
-    places = {name: place for place, name in enumerate(names)}
-    rows = table.iloc[[places.get(original.stem, 0) for original, *_ in copies]].reset_index(drop=True)
+def _bands(originals: list[Path]) -> pd.DataFrame:
+    """The rows of those that have any, indexed by their files."""
+    table = pd.read_csv(originals[0].parents[2] / CALIFA_BANDS).query("0 < sdss_r < 30")
+    names = (f"spec-{row.plate:04d}-{row.mjd}-{row.fiber:04d}.fits" for row in table.itertuples())
+    table.index = pd.Index([originals[0].with_name(name) for name in names])
+    return table[table.index.isin(originals)]
+
+
+def _write_bands(copies: list[tuple[Path, int, int, int, float]], table: pd.DataFrame, path: Path) -> None:
+    """A copy is its original, its own plate, MJD and fibre, and its r."""
+    rows = table.loc[[original for original, *_ in copies]].reset_index(drop=True)
     rows[["plate", "mjd", "fiber"]] = [copy[1:4] for copy in copies]
     magnitudes = [name for name in table.columns[3:] if not name.endswith("_err")]
     shifts = np.array([copy[4] for copy in copies]) - rows["sdss_r"]
@@ -83,17 +94,18 @@ def _write_bands(copies: list[tuple[Path, int, int, int, float]], source: Path, 
     rows.to_csv(path, index=False)
 
 
-def _template(path: Path) -> tuple[bytearray, np.ndarray]:
-    """A file's bytes, and its SPECOBJ row as a view into them."""
+def _template(path: Path) -> tuple[bytearray, np.ndarray, np.ndarray, np.ndarray]:
+    """A file's bytes; its SPECOBJ row and its pixels, as views into them; and a copy of the pixels."""
     content = bytearray(path.read_bytes())
-    dtype, offset = _specobj_layout(path)
-    return content, np.frombuffer(content, dtype, 1, offset)
+    pixels, ids = (np.frombuffer(content, *layout) for layout in _layouts(path))
+    return content, ids, pixels, pixels.copy()
 
 
 @cache  # it takes as long as writing 80 copies
-def _specobj_layout(path: Path) -> tuple[np.dtype, int]:
+def _layouts(path: Path) -> list[tuple[np.dtype, int, int]]:
+    """The type of a row, the number of rows and their offset, for the pixels and for SPECOBJ."""
     with fits.open(path) as hdus:
-        return hdus[2].data.dtype, hdus.fileinfo(2)["datLoc"]
+        return [(hdus[at].data.dtype, len(hdus[at].data), hdus.fileinfo(at)["datLoc"]) for at in (1, 2)]
 
 
 def astropy_seconds_per_file(paths: list[Path]) -> float:
