@@ -148,6 +148,16 @@ def test_positions_join_only_when_asked_and_to_the_nearest_row(inbox):
     assert inbox.column("petro_mag_r") == [15, 16, 17]
 
 
+def test_a_short_table_of_positions_finds_every_spectrum_around_its_rows(inbox):
+    for fiber, ra in enumerate([360 - ARCSEC, 1.99 * ARCSEC, 2.01 * ARCSEC, 30], 1):
+        inbox.spectrum(fiber, plug_ra=ra, plug_dec=1.0)
+    inbox.ingest()
+    inbox.write("t.csv", "ra,dec,petroMag_r\n0,1,15\n")
+    [table] = inbox.ingest(match_by_position=True).tables
+    assert inbox.column("petro_mag_r") == [15, 15, None, None]
+    assert (table.n_matched_rows, table.n_matched_spectra) == (1, 2)
+
+
 def test_plain_spectra_take_a_redshift_from_an_option_or_a_table(inbox):
     inbox.ingest(inbox.plain_spectrum("one.csv"), redshift=0.03)
     inbox.plain_spectrum("two.csv")

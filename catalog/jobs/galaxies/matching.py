@@ -122,12 +122,14 @@ def rows_by_position(connection: Connection, table: StoredTable, places: Sequenc
 
 
 def matched_spectra(connection: Connection, table: StoredTable) -> list[int]:
-    return list(connection.scalars(text(f"SELECT DISTINCT spectrum_id FROM ({_pairs(table)}) AS pairs")))
+    query = f"SELECT DISTINCT spectrum_id FROM ({_pairs(connection, table)}) AS pairs"
+    return list(connection.scalars(text(query)))
 
 
 def count_matches(connection: Connection, table: StoredTable) -> tuple[int, int]:
     """How many of the table's rows have a spectrum, and how many spectra have one of its rows."""
-    query = f"SELECT count(DISTINCT row_number), count(DISTINCT spectrum_id) FROM ({_pairs(table)}) AS pairs"
+    pairs = _pairs(connection, table)
+    query = f"SELECT count(DISTINCT row_number), count(DISTINCT spectrum_id) FROM ({pairs}) AS pairs"
     rows, spectra = connection.execute(text(query)).one()
     return rows, spectra
 
@@ -142,9 +144,10 @@ def namesakes(connection: Connection) -> list[tuple[str, int]]:
     return [(name, count) for name, count in connection.execute(text(query))]
 
 
-def _pairs(table: StoredTable) -> str:
+def _pairs(connection: Connection, table: StoredTable) -> str:
     if table.match_radius_arcsec is not None:
-        return f"SELECT g.spectrum_id, t.row_number FROM sfhcat.galaxy AS g, {_nearest_rows(table)}"
+        galaxies = _within_reach(connection, table)
+        return f"SELECT g.spectrum_id, t.row_number FROM {galaxies} AS g, {_nearest_rows(table)}"
     return " UNION ALL ".join(
         f"""
         SELECT s.id AS spectrum_id, t.row_number
@@ -153,6 +156,21 @@ def _pairs(table: StoredTable) -> str:
         """
         for join in _KEY_JOINS
     )
+
+
+def _within_reach(connection: Connection, table: StoredTable) -> str:
+    """The galaxies to try a table on: all of them, unless looking around each of its rows is less work."""
+    assert table.match_radius_arcsec is not None
+    rows = f"sfhcat.table_row WHERE source_id = {table.id}"
+    is_short = f"SELECT count(*) < (SELECT max(spectrum_id) FROM sfhcat.galaxy) / 2 FROM {rows}"
+    if not connection.scalar(text(is_short)):
+        return "sfhcat.galaxy"
+    reach_arcsec = 1.01 * table.match_radius_arcsec  # so that rounding loses none at the edge
+    return f"""(
+        SELECT DISTINCT g.spectrum_id, g.ra, g.dec
+        FROM (SELECT ra, dec FROM {rows}) AS place,
+            LATERAL (SELECT * FROM sfhcat.galaxy AS g WHERE {near("place", "g", reach_arcsec)} OFFSET 0) AS g
+    )"""
 
 
 def _nearest_rows(table: StoredTable) -> str:
