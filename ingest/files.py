@@ -52,12 +52,23 @@ _OTHER_FORMATS = {
 
 def read_file(path: str | Path, options: ReadOptions = _DEFAULTS) -> SpectrumFile | TableFile:
     """Raises InputError, with the cause and where possible the fix, for a file that cannot be used."""
+    return read_source(open_source(path), options)
+
+
+def open_source(path: str | Path) -> Source:
+    """The first step of `read_file`."""
     path = path if isinstance(path, Path) else Path(path)
-    # Damaged numbers are expected here, and each is checked after the arithmetic.
-    with reading(path), np.errstate(all="ignore"):
+    with reading(path):
         if is_by_product(path.name):
             raise UnrelatedFileError(path, "one of DESI's other products: give the coadd and redrock files")
-        source = Source(path)
+        return Source(path)
+
+
+def read_source(source: Source, options: ReadOptions = _DEFAULTS) -> SpectrumFile | TableFile:
+    """The second step of `read_file`."""
+    path = source.path
+    # Damaged numbers are expected here, and each is checked after the arithmetic.
+    with reading(path), np.errstate(all="ignore"):
         head = source.head(_HEAD_BYTES)
         if head.startswith(fits.MAGIC):
             return _read_fits(source, options)

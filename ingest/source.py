@@ -26,9 +26,9 @@ class Source:
         small = status.st_size <= _SMALL_BYTES
         with path.open("rb", buffering=0) as file:
             start = file.read() if small else file.read(len(_GZIP_MAGIC))
-        self._stored = start if small else None
+        self._checksum = hashlib.sha256(start).hexdigest() if small else None
         self._gzipped = start.startswith(_GZIP_MAGIC)
-        self._content = None if self._gzipped else self._stored
+        self._content = start if small and not self._gzipped else None
         if self._gzipped and small:
             content = self.head(_SMALL_BYTES + 1)
             self._content = content if len(content) <= _SMALL_BYTES else None
@@ -64,8 +64,8 @@ class Source:
 
     def checksum(self) -> str:
         """SHA-256 of the file as stored, so that `sha256sum` gives the same."""
-        if self._stored is not None:
-            return hashlib.sha256(self._stored).hexdigest()
+        if self._checksum is not None:
+            return self._checksum
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 

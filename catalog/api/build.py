@@ -67,6 +67,7 @@ def build_steps(
             ingested = ingest_paths(database, paths, ignore=is_own_output, **options)
         yield ingested
         # Slow to import, so now, while the workers are busy.
+        import catalog.method.fitter  # noqa: F401
         from catalog.publish.export import export
         from catalog.publish.report import write_report
 

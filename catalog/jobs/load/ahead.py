@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain, tee
+from itertools import chain, islice, tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from catalog.jobs.load.spectra import Packed, packed
 from catalog.jobs.load.walk import Found
 from catalog.jobs.pool import Pool
 from ingest.errors import InputError
+from ingest.files import open_source
 from ingest.records import SpectrumFile
 
 logger = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 # Between chunks, a helper waits some milliseconds for the loader's thread, and a Dask worker connects.
 _CHUNK_BYTES = 48 << 20
 _CHUNK_FILES = 256
+_FILES_OPEN_AT_ONCE = 32
 _LARGEST_IN_MEMORY_BYTES = 128 << 20  # a larger file is streamed to the database
 _BYTES_WORTH_A_HELPER = 200 << 20  # about a second of reading
 _UNSEEN = "Dask's workers do not see some files at the same paths, so those are read here"
@@ -109,14 +111,19 @@ def _is_as_found(found: Found) -> bool:
 def _opened(jobs: dict[int, _Job], given: Options) -> list[tuple[int, Reading, SpectrumFile]]:
     """The files of spectra. The loader meets the others' errors again, and reports them.
 
-    All are read before any is packed, since each of the two steps is quicker in a warm processor cache.
+    Opening, parsing and packing are each done for many files in a row, which keeps their code in the cache.
     """
-    opened = []
-    for at, job in jobs.items():
-        with suppress(InputError):
-            reading = read_found(*job, given)
-            if isinstance(reading.file, SpectrumFile):
-                opened.append((at, reading, reading.file))
+    opened, waiting = [], iter(jobs.items())
+    while group := list(islice(waiting, _FILES_OPEN_AT_ONCE)):
+        sources = {}
+        for at, job in group:
+            with suppress(InputError):
+                sources[at] = open_source(job.found.path)
+        for at, source in sources.items():
+            with suppress(InputError):
+                reading = read_found(*jobs[at], given, source)
+                if isinstance(reading.file, SpectrumFile):
+                    opened.append((at, reading, reading.file))
     return opened
 
 

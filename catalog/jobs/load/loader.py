@@ -37,7 +37,8 @@ from catalog.method.summaries.catalog_settings import CatalogSettings
 from ingest.errors import InputError, UnrelatedFileError
 from ingest.records import SpectrumFile, TableFile
 
-_BATCH_FILES = 1024
+# Batches double from the first size to the second, so that waiting workers soon have something to fit.
+_FIRST_BATCH_FILES, _BATCH_FILES = 64, 1024
 _BATCH_SPECTRA = 256  # of one file
 _BATCH_ROWS = 4096
 _BATCH_BYTES = 32 << 20
@@ -70,6 +71,7 @@ class Loader:
         self._changed: set[int] = set()
         self._fit_changes: Counter[ResultKey] = Counter()
         self._next_source_id = next_id(connection, source_file)
+        self._batch_files = _FIRST_BATCH_FILES
         self._start_batch()
 
     def _start_batch(self) -> None:
@@ -162,10 +164,9 @@ class Loader:
         return True
 
     def _flush_if_full(self) -> None:
-        has_many = (
-            len(self._versions) + len(self._touched) >= _BATCH_FILES or len(self._arrivals) >= _BATCH_ROWS
-        )
-        if has_many or self._bytes >= _BATCH_BYTES:
+        n_files = len(self._versions) + len(self._touched)
+        if n_files >= self._batch_files or len(self._arrivals) >= _BATCH_ROWS or self._bytes >= _BATCH_BYTES:
+            self._batch_files = min(2 * self._batch_files, _BATCH_FILES)
             self.flush()
 
     def flush(self, rest: Iterable[list[Arrival]] = ()) -> None:
