@@ -18,6 +18,7 @@ from catalog.method.inference.default.likelihood import likelihood_of, spectrum_
 from catalog.method.inference.paper import moped
 from catalog.method.kernels import quadratic, weights
 from catalog.method.kernels.combine import combine_cells
+from catalog.method.spectrum import line_scan
 from catalog.mock import MockSurvey
 from ingest.models import default_library
 
@@ -38,6 +39,8 @@ def cases():
         lambda: model_error.measure(ratio.residual, ivar, ratio.low_pass),
         lambda: plain_deviances(ratio.residual, ratio.low_pass, model_error._TRIAL_VARIANCES[0]),
     )
+    scan, sigmas = line_scan.LineScan(fitter.grid.wavelength_aa), ratio.residual
+    yield "scan for lines", lambda: scan(sigmas), lambda: plain_scan(scan, sigmas)
     membership = fitter._dust._segment == np.arange(13)[:, None]
     yield (
         "low-pass segments",
@@ -53,17 +56,16 @@ def cases():
     )
     likelihood, chi2 = likelihood_of([spectrum_term], fit, None, cells), rng.random((400, 32), np.float32)
     vectors = likelihood.vectors[: prior.METALLICITIES].reshape(prior.METALLICITIES, -1, prior.CELLS)
-    rates, best = histories.rates[:, : prior.CLASSES * prior.BLOCK // 2].copy(), np.empty((prior.CLASSES, 16))
+    rates = histories.rates[:, : prior.CLASSES * prior.BLOCK].copy()
+    weights_of_z = prior.metallicity_weights("default", prior.metallicity_grid((0.2, 2.5)))
+    draw = sampler.Sampler(histories, weights_of_z, 1, may_temper=False)
 
-    def plain_pilot():
+    def plain_trials():
+        """Of one block in each stratum, which is fewer than the sampler tries."""
         values = vectors @ rates
-        return ((values[:, :-1] ** 2).sum(axis=1) / values[:, -1] ** 2).min()
+        return np.exp(-0.5 * (values[:, :-1] ** 2).sum(axis=1) / values[:, -1] ** 2)
 
-    yield (
-        "sampler",
-        lambda: sampler._pilot(likelihood, histories.blocks, histories.first_blocks, chi2, best),
-        plain_pilot,
-    )
+    yield "sampler", lambda: draw(likelihood, 170, 0), plain_trials
     yield "weights", lambda: weights.weigh(chi2, 0.0, np.empty(400)), lambda: np.exp(-0.5 * chi2).sum(axis=1)
     drawn, populations = rates[:, :512].copy(), rng.integers(0, 48, 512)
     yield (
@@ -83,6 +85,11 @@ def plain_gram_matrix(design):
     """In double precision, which the kernel keeps by summing short runs of pixels."""
     design = design.astype(float)
     return design.T @ design
+
+
+def plain_scan(scan, sigmas):
+    seen = np.add.reduceat(sigmas[scan._pixels] * scan._weights, line_scan._FIRST_TAPS[:-1], axis=1)
+    return np.square(seen.clip(0)).sum(axis=1).argmax()
 
 
 def plain_deviances(residual, low_pass, variances):

@@ -65,6 +65,13 @@ def test_a_sharper_library_is_smoothed_to_match_a_coarser(default_fitter):
     assert np.std(ratio[grid.wavelength_aa < 7300]) < 0.0005
 
 
+def test_the_model_is_the_sum_of_its_templates(default_fitter, best):
+    templates, shared = best.templates.copy(), default_fitter.preset.basis.layout.shared
+    coefficients = best.coefficients + 0.05
+    model = default_fitter.preset._model.spectrum(templates, coefficients)
+    assert_allclose(model, templates[:, :shared] @ coefficients[:shared], rtol=1e-5)
+
+
 def test_the_marginal_likelihood_equals_the_dense_one(default_fitter, best):
     preset, ratio, amounts = default_fitter.preset, best.continuum.filter, best.coefficients
     budget, layout, model = preset._error.budget(Residuals(0.02, 1.3)), preset.basis.layout, preset._model

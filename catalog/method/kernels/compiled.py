@@ -19,19 +19,24 @@ _OPTIONS["_nrt"] = False
 _LANES_SOURCE = Path(__file__).with_name("lanes.py").read_bytes()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compiles on first use. Caches beside the source, else in the user's cache, else in a temporary one.
 
     A kernel cannot allocate: its caller passes in the arrays for its results and for its scratch.
     """
     function.__qualname__ += f"_{_checksum(function):08x}"  # names its cache files
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # numba can write to neither of its own places
         folder = _private_temporary_folder()
         if folder:
             numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        return numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
+
+
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """For a part of another kernel's innermost loop, where a call would cost as much as the arithmetic."""
+    return kernel(function, forceinline=True)
 
 
 def _checksum(function: Callable[..., Any]) -> int:

@@ -28,7 +28,7 @@ class RatioFilter:
 
     def __init__(self, pixels: Pixels, model: Array) -> None:
         self.pixels = pixels
-        parts = np.zeros((5, len(model)))
+        parts = np.empty((5, len(model)))
         _ratio_parts(pixels.flux, pixels.filter_weights, pixels.half_width, model, parts)
         self.low_pass = parts[0]  # low_pass(F), the paper's equation 1
         self.scale = parts[1]  # low_pass(F) / low_pass(model), which holds all the dust and calibration
@@ -76,6 +76,9 @@ def _ratio_parts(flux: Array, weights: Array, half_width: int, model: Array, out
             out[2, pixel] = share * weight
             out[3, pixel] = share * flux_sum
             out[4, pixel] = flux[pixel] - share * flux_sum
+        elif pixel >= 0:
+            for part in range(len(out)):
+                out[part, pixel] = 0.0
 
 
 @kernel

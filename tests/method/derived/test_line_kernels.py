@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 from scipy.special import ndtr
+from scipy.stats import norm
 
 from catalog.method.results import Emission
+from catalog.method.spectrum import gaussians, line_scan
 from catalog.method.spectrum.emission import LineFitter
 from catalog.method.spectrum.lines import LINE_NAMES, LINE_WAVELENGTHS_AA
 
@@ -75,3 +77,35 @@ def test_the_model_is_the_sum_of_its_lines(case):
     grid, flux = case[0], np.arange(len(LINE_NAMES), dtype=float)  # [O II], a doublet, has none
     model = LineFitter(grid).model(Emission(velocity_kms=-40, sigma_kms=120, flux=flux))
     assert_allclose(model, profiles(grid, LINE_NAMES, -40, 120) @ flux, atol=5e-3)
+
+
+@pytest.mark.parametrize("velocity_kms", [-300, 0, 200, 1200])
+def test_the_scan_equals_plain_matched_filters(case, velocity_kms):
+    grid, scan = case[0], line_scan.LineScan(case[0].wavelength_aa)
+    noise = np.random.default_rng(1).normal(size=len(grid))
+    sigmas = profiles(grid, SEEN, velocity_kms, 130) @ list(SEEN.values()) + noise
+    seen = np.add.reduceat(sigmas[scan._pixels] * scan._weights, line_scan._FIRST_TAPS[:-1], axis=1)
+    assert scan(sigmas) == line_scan._SCANNED_KMS[(seen.clip(0) ** 2).sum(axis=1).argmax()] == velocity_kms
+
+
+def test_the_scan_takes_no_lone_distant_line_and_no_constant(case):
+    grid, scan = case[0], line_scan.LineScan(case[0].wavelength_aa)
+    assert abs(scan(100 * profiles(grid, ["h_beta"], 1200, 130)[:, 0])) < line_scan.LARGEST_OWN_VELOCITY_KMS
+    assert scan(np.zeros(len(grid))) == 0
+
+
+def test_the_table_of_the_normal_distribution_equals_scipys():
+    x = np.r_[np.linspace(-7, 7, 1001), -np.inf, np.inf]
+    assert_allclose([gaussians._normal(each) for each in x], np.c_[norm.cdf(x), norm.pdf(x)], atol=1e-6)
+
+
+def test_a_fit_gives_the_residuals_of_its_own_parameters(case):
+    grid, prepared, _ = case
+    model = gaussians.Model(np.array([[LINE_WAVELENGTHS_AA["h_beta"], 0, 1]]), np.array([[1, 2, 3]]))
+    ivar = prepared.ivar * (np.arange(len(grid)) % 9 > 0)
+    pixels = gaussians.LinePixels(grid.wavelength_aa, prepared.flux, ivar, np.zeros(len(grid), np.int64))
+    bounds = np.array([[-99.0, 0, -300, 50], [99, 1e4, 300, 400]])
+    (constant, flux, *shape), gram, sigmas = gaussians.least_squares(model, pixels, bounds.mean(0), bounds)
+    plain = (prepared.flux - constant - flux * profiles(grid, ["h_beta"], *shape)[:, 0]) * ivar**0.5
+    assert_allclose(sigmas, plain, atol=1e-3)
+    assert gram[-1, -1] == pytest.approx(plain @ plain)

@@ -60,6 +60,7 @@ class Likelihood(NamedTuple):
     # triangular factor, then one for the light, and then two for each ratio.
     vectors: Table
     ratio_precisions: Array  # (ratios, 2): 1 / (dof error^2), below and above
+    cells: int
 
 
 def spectrum_term(fit: LinearFit, low_pass: LowPass, cells: Cells) -> list[GaussianRows]:
@@ -82,7 +83,7 @@ def likelihood_of(terms: Sequence[DataTerm], fit: LinearFit, low_pass: LowPass, 
         [factor, cells.light, *(side for ratio in ratios for side in ratio[:2])], dtype=np.float32
     )
     errors = np.array([ratio[2:] for ratio in ratios], float).reshape(-1, 2)
-    return Likelihood(np.ascontiguousarray(vectors.T), 1 / (DEGREES_OF_FREEDOM * errors**2))
+    return Likelihood(np.ascontiguousarray(vectors.T), 1 / (DEGREES_OF_FREEDOM * errors**2), count)
 
 
 @kernel

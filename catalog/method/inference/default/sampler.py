@@ -22,7 +22,7 @@ from catalog.method.inference.default.prior import (
     Histories,
     metallicity_cuts,
 )
-from catalog.method.kernels.compiled import kernel
+from catalog.method.kernels.compiled import inlined_kernel, kernel
 from catalog.method.kernels.lanes import (
     WIDTH,
     fma,
@@ -107,7 +107,7 @@ class Sampler:
         effective_models = information = 0.0
         for library in range(self._libraries):
             first_population = library * len(weights)
-            own = Likelihood(likelihood.vectors[first_population:], likelihood.ratio_precisions)
+            own = likelihood._replace(vectors=likelihood.vectors[first_population:])
             own_count = round(count * (library + 1) / self._libraries) - first_draw
             least, whole, squares = _search(
                 own, prior, weights, cuts, own_count, seed, self._may_temper, *scratch, tried
@@ -139,8 +139,14 @@ def _search(
     tried: _Round,
 ) -> tuple[float, float, float]:
     """Returns the last round's least chi-square, and the sums of its weights and of their squares."""
-    _pilot(likelihood, prior.blocks, prior.first_blocks, tried.chi2, best)
     budget, power = _FIRST_BLOCKS, 1.0
+    for group in range(CLASSES):
+        is_filled = prior.first_blocks[group + 1] > prior.first_blocks[group]
+        for metallicity in range(best.shape[1]):
+            # As on a chessboard: a stratum that the pilot passes over is judged by its neighbours.
+            blocks[group, metallicity] = is_filled and (metallicity + group) % 2 == 0
+            best[group, metallicity] = np.inf
+    _try_round(likelihood, prior, metallicity_weights, cuts, blocks, np.int64(0), power, best, tried)
     while True:
         rows = _allocate(best, power, prior.first_blocks, budget, scores, blocks)
         least = _try_round(likelihood, prior, metallicity_weights, cuts, blocks, seed, power, best, tried)
@@ -154,16 +160,16 @@ def _search(
             return least, whole, squares
 
 
-@kernel
+@inlined_kernel
 def _products(
-    vectors: Table, row: int, one: int, other: int, first_cell: int, rates: Table, block: int
+    vectors: Table, row: int, one: int, other: int, cells: range, rates: Table, block: int
 ) -> tuple[Any, Any, Any, Any]:
     """Two of the likelihood's vectors times each history of a block: the first half's, then the second's.
 
     Two at once share the loads of the rates, and give enough sums that none waits for another.
     """
     first_one = first_other = second_one = second_other = full(0.0)
-    for cell in range(first_cell, CELLS):
+    for cell in cells:
         first, second = load(rates, block * CELLS + cell, 0), load(rates, block * CELLS + cell, WIDTH)
         of_one, of_other = (
             spread(vectors, row, one * CELLS + cell),
@@ -174,7 +180,7 @@ def _products(
     return first_one, first_other, second_one, second_other
 
 
-@kernel
+@inlined_kernel
 def _student_t(model: Any, data: Any, precision_below: float, precision_above: float) -> Any:
     """-2 ln(likelihood) of a ratio, up to a constant."""
     log_ratio = log(maximum(model / maximum(data, 1e-20), 1e-20))
@@ -182,7 +188,7 @@ def _student_t(model: Any, data: Any, precision_below: float, precision_above: f
     return log(fma(log_ratio * log_ratio, precision, 1.0)) * (DEGREES_OF_FREEDOM + 1)
 
 
-@kernel
+@inlined_kernel
 def _try_block(
     likelihood: Likelihood,
     metallicity: int,
@@ -194,35 +200,22 @@ def _try_block(
     row: int,
 ) -> float:
     """Writes -2 ln(likelihood) times `power`, plus `offset`, and returns the least of the former."""
-    vectors, precisions = likelihood
+    # With CELLS in place of `end`, the compiler would unroll every loop and run out of registers.
+    vectors, precisions, end = likelihood
     # The triangle's first row has every cell, as the light has. Its other rows are even in number.
-    a, first_light, c, second_light = _products(vectors, metallicity, 0, CELLS, 0, rates, block)
+    a, first_light, c, second_light = _products(vectors, metallicity, 0, CELLS, range(end), rates, block)
     first, second = a * a, c * c
-    for vector in range(1, CELLS, 2):
-        a, b, c, d = _products(vectors, metallicity, vector, vector + 1, vector, rates, block)
+    for vector in range(1, end, 2):
+        a, b, c, d = _products(vectors, metallicity, vector, vector + 1, range(vector, end), rates, block)
         first, second = fma(b, b, fma(a, a, first)), fma(d, d, fma(c, c, second))
     first, second = first / (first_light * first_light), second / (second_light * second_light)
     for ratio in range(len(precisions)):
         model, below, above = CELLS + 1 + 2 * ratio, precisions[ratio, 0], precisions[ratio, 1]
-        a, b, c, d = _products(vectors, metallicity, model, model + 1, 0, rates, block)
+        a, b, c, d = _products(vectors, metallicity, model, model + 1, range(end), rates, block)
         first, second = first + _student_t(a, b, below, above), second + _student_t(c, d, below, above)
     store(out, row, 0, fma(first, power, offset))
     store(out, row, WIDTH, fma(second, power, offset))
     return least_of(minimum(first, second))
-
-
-@kernel
-def _pilot(likelihood: Likelihood, rates: Table, first_blocks: Integers, scratch: Table, best: Array) -> None:
-    for group in range(CLASSES):
-        size = first_blocks[group + 1] - first_blocks[group]
-        for metallicity in range(best.shape[1]):
-            # As on a chessboard: a stratum that is passed over is judged by its neighbours.
-            is_tried = size > 0 and (metallicity + group) % 2 == 0
-            best[group, metallicity] = (
-                _try_block(likelihood, metallicity, rates, first_blocks[group], 1.0, 0.0, scratch, 0)
-                if is_tried
-                else np.inf
-            )
 
 
 @kernel

@@ -62,9 +62,10 @@ class SpectrumModel:
     def __init__(self, basis: Basis, grid: RestGrid) -> None:
         self._layout = layout = basis.layout
         # From the coefficients to the templates' amounts: in the model but for alpha, and in the response.
-        self._to_amounts = np.zeros((2, layout.width, layout.parameters))
-        self._to_amounts[0, : layout.alpha, : layout.alpha] = np.eye(layout.alpha)
-        self._to_amounts[1, layout.alpha_vectors, layout.stars] = basis.alpha_coefficients.T
+        to_amounts = np.zeros((2, layout.width, layout.parameters))
+        to_amounts[0, : layout.alpha, : layout.alpha] = np.eye(layout.alpha)
+        to_amounts[1, layout.alpha_vectors, layout.stars] = basis.alpha_coefficients.T
+        self._to_amounts = to_amounts.reshape(-1, layout.parameters)
         self._sets_alpha = grid.overlap(_ALPHA_RANGE_AA)
         self._pixels_per_kms = grid.wavelength_aa / (SPEED_OF_LIGHT_KMS * PIXEL_AA)
         self._unit_ivar = np.ones(len(grid))
@@ -83,8 +84,8 @@ class SpectrumModel:
 
     def spectrum(self, templates: Table, coefficients: Array) -> Array:
         """The model, of unit light. Also writes the two alpha templates, whose shape follows the stars."""
-        amounts, model = (self._to_amounts @ coefficients).astype(np.float32), np.empty(len(templates))
-        places = self._layout.alpha, self._layout.outer_alpha
+        amounts = self._to_amounts.dot(coefficients).astype(np.float32).reshape(2, -1)
+        places, model = (self._layout.alpha, self._layout.outer_alpha), np.empty(len(templates))
         _mix_with_alpha(templates, amounts, coefficients, self._sets_alpha, *places, model)
         return model
 
