@@ -19,7 +19,7 @@ _OPTIONS["_nrt"] = False
 _LANES_SOURCE = Path(__file__).with_name("lanes.py").read_bytes()
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compiles on first use. Caches beside the source, else in the user's cache, else in a temporary one.
 
     A kernel cannot allocate: its caller passes in the arrays for its results and for its scratch.
