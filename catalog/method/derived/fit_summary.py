@@ -16,7 +16,7 @@ from catalog.method.derived.marginals import histograms, mass_moments, medians_o
 from catalog.method.derived.quality import QualityChecks, flag_bits
 from catalog.method.derived.rest_frame import REST_BANDS, RestMagnitudes, RestPhotometer, TypicalStars
 from catalog.method.derived.spectra import spectra_of
-from catalog.method.derived.stellar import Samples, fiber_samples, whole_galaxy_samples
+from catalog.method.derived.stellar import Samples, stellar_samples
 from catalog.method.derived.whole_galaxy import WholeGalaxies
 from catalog.method.flags import QualityFlag
 from catalog.method.imf import imf_conversion
@@ -140,9 +140,7 @@ class Summarizer:
         self, posterior: Posterior, fiber: Stars, total: Stars, whole: WholeGalaxies, distance_modulus: Array
     ) -> Samples:
         """Draws of each of QUANTITIES. `fiber` and `total` have their systematic errors."""
-        samples = fiber_samples(fiber, distance_modulus) | whole_galaxy_samples(
-            total, fiber, distance_modulus
-        )
+        samples = stellar_samples(fiber, total, distance_modulus)
         samples |= {"log_z": posterior.draws.log_z, "alpha_fe": posterior.draws.alpha_fe}
         samples["log_l_ir"] = whole.log_infrared_lsun + (0.4 * distance_modulus[:, None]).astype(np.float32)
         if self._settings.preset == "paper":
@@ -192,7 +190,7 @@ class Summarizer:
 
 def cumulative_fractions(frac: Floats) -> Floats:
     """The share of the mass formed by the end of each bin, from `frac` of shape (galaxies, bins, draws)."""
-    formed = np.minimum(running_sum(frac), 1)
+    formed = running_sum(frac).clip(0, 1)
     formed[:, -1] = 1 + 0 * formed[:, -1]  # exactly 1, or still NaN
     return formed
 

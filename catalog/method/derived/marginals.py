@@ -1,5 +1,7 @@
 """Percentiles, PDFs and moments of equally weighted draws, which lie along the last axis."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from catalog.method.arrays import Array, Floats
@@ -18,17 +20,17 @@ def percentiles(ordered: Floats) -> Array:
 def histograms(ordered: Floats, edges: Array) -> Array:
     """The share of sorted draws between each two `edges`. The outer cells take what lies beyond them."""
     *leading, count = ordered.shape
-    inner = edges[1:-1].astype(ordered.dtype)
-    ranks = np.array([row.searchsorted(inner) for row in ordered.reshape(-1, count)])
-    return np.diff(ranks, prepend=0, append=count).reshape(*leading, -1) / count
+    inner, rows = edges[1:-1].astype(ordered.dtype), ordered.reshape(-1, count)
+    ranks = np.zeros((len(rows), len(edges)), int)
+    ranks[:, 1:-1], ranks[:, -1] = [row.searchsorted(inner) for row in rows], count
+    return (ranks[:, 1:] - ranks[:, :-1]).reshape(*leading, -1) / count
 
 
 def medians_of_parts(draws: Floats, parts: int) -> Array:
     """The median of each of that many consecutive parts of the draws, along a new last axis."""
-    ends = np.linspace(0, draws.shape[-1], parts + 1).round().astype(int)
     medians = []
-    for part in np.split(draws, ends[1:-1], axis=-1):
-        ordered, count = np.sort(part), part.shape[-1]
+    for start, stop in pairwise(round(draws.shape[-1] * part / parts) for part in range(parts + 1)):
+        ordered, count = np.sort(draws[..., start:stop]), stop - start
         medians.append((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
     return np.stack(medians, axis=-1, dtype=float)
 

@@ -11,12 +11,13 @@ The bytes are the number of age bins plus 128, the gains and the disc's masses a
 record of `6 + bins` bytes for each term. Method versions before 4 have neither the 128 nor the half floats.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Array, Floats, Integers
+from catalog.method.arrays import Array, Floats, Integers, log10
 from catalog.method.inference.histories import binned_fractions, mean_age_gyr
 from catalog.method.inference.posterior import Posterior, Stars
 
@@ -68,25 +69,21 @@ def pack_terms(
         (np.log10(mean_age_gyr(stars.edges_gyr, frac)) + 9 - _LOG_AGE_ZERO) / _DEX_STEP,
         (posterior.draws.log_z[:, places] - _LOG_Z_ZERO) / _DEX_STEP,
     ]
-    log_frac = np.log10(binned_fractions(stars.edges_gyr, frac, bin_edges_gyr) + 1e-20)
+    log_frac = log10(binned_fractions(stars.edges_gyr, frac, bin_edges_gyr) + 1e-20)
     steps = np.stack([*head, *(log_frac.swapaxes(0, 1) / _LOG_FRAC_STEP)], axis=2, dtype=np.float32)
     records = (np.nan_to_num(steps).clip(0, 255) + 0.5).astype(np.uint8)
 
-    def mean_bin_mass(cell_mass: Array) -> Array:
-        cell_mass = cell_mass[..., None].astype(np.float32)
-        total = np.maximum(cell_mass.sum(axis=1, keepdims=True), 1e-30)
-        return (binned_fractions(stars.edges_gyr, cell_mass / total, bin_edges_gyr) * total)[..., 0].astype(
-            float
-        )
-
     whole_median = np.partition(whole.log_mass_formed, draws // 2)[:, draws // 2, None]
-    in_fiber, in_whole = (
-        mean_bin_mass(
-            (of.frac[..., :draws] @ 10 ** (of.log_mass_formed[:, :draws] - middle)[..., None])[..., 0] / draws
-        )
+    cell_mass = [
+        of.frac[..., :draws]
+        @ np.exp(math.log(10) * (of.log_mass_formed[:, :draws] - middle))[..., None]
+        / draws
         for of, middle in ((stars, median), (whole, whole_median))
-    )
-    in_disc = mean_bin_mass(disc_mass / 10**whole_median)
+    ]
+    means = np.concatenate([*cell_mass, (disc_mass / 10**whole_median)[..., None]], axis=2, dtype=np.float32)
+    total = np.maximum(means.sum(axis=1, keepdims=True), 1e-30)
+    bin_mass = binned_fractions(stars.edges_gyr, means / total, bin_edges_gyr) * total
+    in_fiber, in_whole, in_disc = bin_mass.astype(float).transpose(2, 0, 1)
     gain = np.nan_to_num((in_whole - in_disc) / in_fiber, nan=1.0).clip(0, 6e4)
     headers = np.hstack([gain, np.nan_to_num(in_disc)]).astype("<f2")
     first = bytes([_HAS_GAINS + len(bin_edges_gyr) - 1])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from catalog.method.arrays import Array
+from catalog.method.arrays import Array, log10
 from catalog.method.inference.posterior import Stars
 from catalog.method.settings import FitSettings
 from catalog.method.streams import Stream, calibration_errors, generator
@@ -49,6 +49,6 @@ class Systematics:
             edges_gyr=edges_gyr,
             light_age_gyr=stars.light_age_gyr / apparent_over_true,
             log_mass_formed=stars.log_mass_formed
-            - np.log10(apparent_over_true)
+            - log10(apparent_over_true)
             + mass_error_dex * self._mass_errors,
         )

@@ -9,7 +9,7 @@ import math
 import statistics
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -195,11 +195,15 @@ class WholeGalaxyFitter:
         tables: BandTables,
         measured: Measurements,
     ) -> tuple[_Outskirts, Weighed]:
-        """Adds generations to the first, until enough of the trials fit."""
+        """Tries more generations than the first, until enough of the trials fit."""
         done, wanted = 1, math.ceil(_FIRST_TRIALS / self._draws)
         while True:
             if wanted > done:
-                trials = _extended(trials, *self._priors.outskirts(alone, slice(done, wanted)), tables)
+                region, disc_mass = self._priors.outskirts(alone, slice(wanted))
+                region = Region._make(values.reshape(*values.shape[:-2], -1) for values in region)
+                trials = _Outskirts(
+                    region, disc_mass.reshape(region.mass.shape), region_light(tables, region)
+                )
             weighed = weigh(Trials(fiber_light, trials.light), measured)
             effective = weighed.effective_trials
             if not effective < _EFFECTIVE_TRIALS or wanted == self._most_generations:
@@ -258,14 +262,3 @@ def _chosen(region: Region, draws: Integers, scale: Floats) -> Region:
     """These draws, each with its stars multiplied by a scale."""
     chosen = Region._make(values.take(draws, -1) for values in region)
     return chosen._replace(mass=chosen.mass * scale, hot_stars_lsun=chosen.hot_stars_lsun * scale)
-
-
-def _extended(trials: _Outskirts, generations: Region, disc_mass: Floats, tables: BandTables) -> _Outskirts:
-    """With more generations, which are given in rows."""
-    added = Region._make(values.reshape(*values.shape[:-2], -1) for values in generations)
-    pairs: Any = zip(trials.region, added, strict=True)
-    return _Outskirts(
-        Region._make(np.concatenate(pair, -1) for pair in pairs),
-        np.concatenate([trials.disc_mass, disc_mass.reshape(len(disc_mass), -1)], -1),
-        np.concatenate([trials.light, region_light(tables, added)]),
-    )

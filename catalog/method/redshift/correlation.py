@@ -86,7 +86,7 @@ class Correlator:
         squares = _smoothed(weights, self._profile**2)
         peaks = _smoothed(features * weights, self._profile) / np.sqrt(squares + 1e-30)
         peaks /= _COMPRESSED_SIGMAS * _scatter(peaks[:, ::3], squares[:, ::3] > 0)
-        sigmas, coverage = self._at_lines(_COMPRESSED_SIGMAS * np.arcsinh(peaks)), self._at_lines(squares > 0)
+        sigmas, coverage = self._at_lines(_COMPRESSED_SIGMAS * _arcsinh(peaks)), self._at_lines(squares > 0)
         # A line by itself may be a cosmic ray, so the strongest counts for little more than the next.
         strongest = next_strongest = np.zeros_like(sigmas[:, 0])
         for line in sigmas.swapaxes(0, 1):
@@ -109,6 +109,11 @@ def _scatter(sigmas: Floats, counts: np.ndarray) -> Floats:
     ordered = np.sort(np.where(counts, np.abs(sigmas), np.float32(np.inf)))
     median = np.take_along_axis(ordered, counts.sum(axis=-1, keepdims=True) // 2, -1)
     return np.maximum(_MEDIAN_TO_SIGMA * median, 1)
+
+
+def _arcsinh(values: Floats) -> Floats:
+    """numpy's own is several times slower."""
+    return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
 
 
 def _smoothed(values: Floats, kernel: Floats) -> Floats:
