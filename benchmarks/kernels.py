@@ -15,9 +15,11 @@ from catalog.method.inference import model_error
 from catalog.method.inference.default import prior, sampler
 from catalog.method.inference.default.cells import cells_of
 from catalog.method.inference.default.likelihood import likelihood_of, spectrum_term
+from catalog.method.inference.histories import binned_fractions
 from catalog.method.inference.paper import moped
 from catalog.method.kernels import quadratic, weights
 from catalog.method.kernels.combine import combine_cells
+from catalog.method.photometry.regions import Reshaping, outskirts_mass
 from catalog.method.spectrum import line_scan
 from catalog.mock import MockSurvey
 from ingest.models import default_library
@@ -73,6 +75,15 @@ def cases():
         lambda: combine_cells(drawn, populations, cells.spectra),
         lambda: np.einsum("cd,cqd->qd", drawn, cells.spectra[..., populations]),
     )
+    edges_gyr = (prior.CELL_EDGES_GYR[:, None] * rng.uniform(0.8, 1, (16, 1, 512))).astype(np.float32)
+    frac, bins_gyr = rng.random((16, prior.CELLS, 512), np.float32), np.array(fitter.settings.age_edges_gyr)
+    yield (
+        "age bins",
+        lambda: binned_fractions(edges_gyr, frac, bins_gyr),
+        lambda: plain_younger_than(edges_gyr, frac, bins_gyr[1:-1].tolist()),
+    )
+    outskirts = edges_gyr[0, :, :1, None], frac[0, :, None], Reshaping(*rng.random((5, 12, 512), np.float32))
+    yield "outskirts", lambda: outskirts_mass(*outskirts), lambda: plain_outskirts_mass(*outskirts)
     halves = rng.random((2, 7, 224), np.float32)
     yield (
         "MOPED's grid",
@@ -90,6 +101,21 @@ def plain_gram_matrix(design):
 def plain_scan(scan, sigmas):
     seen = np.add.reduceat(sigmas[scan._pixels] * scan._weights, line_scan._FIRST_TAPS[:-1], axis=1)
     return np.square(seen.clip(0)).sum(axis=1).argmax()
+
+
+def plain_younger_than(edges_gyr, frac, ages_gyr):
+    old, young = edges_gyr[:, :-1], edges_gyr[:, 1:]
+    return [(frac * ((age_gyr - young) / (old - young)).clip(0, 1)).sum(axis=1) for age_gyr in ages_gyr]
+
+
+def plain_outskirts_mass(edges_gyr, frac, change):
+    old, young, oldest = edges_gyr[:-1], edges_gyr[1:], edges_gyr[0]
+    mass = frac * np.exp((1 - (old + young) / (2 * oldest)) * change.age_tilt)
+    mass[-5:] *= change.young_factor
+    disc = (np.minimum(change.disc_age * oldest, old) - young).clip(0, np.inf)
+    disc *= change.disc_birthrate * mass.sum(axis=0) / oldest
+    disc[-3:] *= change.disc_recent_factor
+    return mass + disc, disc
 
 
 def plain_deviances(residual, low_pass, variances):

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from speclite.filters import load_filter
 
 from catalog.method.flags import QualityFlag
-from catalog.method.inference.default.prior import CELL_EDGES_GYR
+from catalog.method.inference.default.prior import CELL_EDGES_GYR, cell_edges_gyr
 from catalog.method.models.attenuation import Attenuation, birth_cloud_curve
 from catalog.method.models.broadband import broadband
-from catalog.method.photometry import sed
+from catalog.method.photometry import regions, sed
 from catalog.method.photometry.bands import USUAL_BANDS, measured_photometry
-from catalog.method.photometry.likelihood import Trials, weigh
+from catalog.method.photometry.likelihood import Trials, target_of, weigh
 from catalog.method.photometry.measurements import measurements_of
 from catalog.method.results import QUANTITIES
 from catalog.method.settings import FitSettings
@@ -108,13 +108,31 @@ def test_band_fluxes_equal_speclites_and_conserve_energy(z):
     assert_allclose(flux[[3, 5, 9, 10]], 1e9 * np.array(plain), rtol=0.03)
 
 
+@pytest.mark.parametrize(("oldest_gyr", "rows"), [((13.0, 7.0, 1.5), 3), ((12.0,), 4)])
+def test_the_outskirts_masses_equal_plain_ones(oldest_gyr, rows):
+    rng = np.random.default_rng(0)
+    edges_gyr = np.array([*map(cell_edges_gyr, oldest_gyr)], np.float32).T[..., None]
+    frac = rng.random((len(edges_gyr) - 1, len(oldest_gyr), 32), np.float32)
+    change = regions.Reshaping(rng.normal(size=(1, 32)), *rng.random((4, rows, 32)))
+    mass, disc = regions.outskirts_mass(edges_gyr, frac, change)
+
+    old, young, oldest = edges_gyr[:-1], edges_gyr[1:], edges_gyr[0]
+    plain = frac * np.exp((1 - (old + young) / (2 * oldest)) * change.age_tilt)
+    plain = plain * np.where(old > 1.1, 1, change.young_factor)
+    rate = change.disc_birthrate * plain.sum(axis=0) / oldest
+    plain_disc = rate * (np.clip(change.disc_age * oldest, young, old) - young)
+    plain_disc[-3:] *= change.disc_recent_factor
+    assert_allclose(disc, plain_disc, rtol=1e-5, atol=1e-6)
+    assert_allclose(mass, plain + plain_disc, rtol=1e-5, atol=1e-6)
+
+
 def test_the_likelihood_of_the_bands_equals_a_plain_one(spiral):
     measured, rng = measurements_of(spiral, has_active_nucleus=False), np.random.default_rng(0)
     flux, error = (values / measured.transmission for values in (measured.flux_nmgy, measured.error_nmgy))
     known, free = np.zeros((2, 50, 16), np.float32)
     known[:, :14] = np.tile(rng.uniform(0.2, 0.4, (10, 1)), (5, 1)) * flux
     free[:, :14] = flux * np.exp(rng.normal(0, 0.08, (50, 14)))
-    found = weigh(Trials(known[:10], free), measured)
+    found = weigh(Trials(known[:10], free), target_of(measured))
 
     floor, known, free = measured.bands.error_floor, known[:, :14], free[:, :14]
     weights = measured.sets_scale / (error**2 + (floor * flux) ** 2)

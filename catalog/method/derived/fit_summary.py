@@ -15,7 +15,7 @@ from catalog.method.derived.indices import Indices
 from catalog.method.derived.marginals import histograms, mass_moments, medians_of_parts, percentiles
 from catalog.method.derived.quality import QualityChecks, flag_bits
 from catalog.method.derived.rest_frame import REST_BANDS, RestMagnitudes, RestPhotometer, TypicalStars
-from catalog.method.derived.spectra import spectra_of
+from catalog.method.derived.spectra import Spectra, spectra_of
 from catalog.method.derived.stellar import Samples, stellar_samples
 from catalog.method.derived.whole_galaxy import WholeGalaxies
 from catalog.method.flags import QualityFlag
@@ -171,13 +171,7 @@ class Summarizer:
             values["log_sfr_h_alpha_fiber"] = values["log_sfr_h_alpha_fiber"] + self._h_alpha_to_imf.rate_dex
         values |= _whole_h_alpha_rate(values, whole) | {"fiber_light_share": whole.fiber_share}
 
-        rest = whole.rest
-        if rest is None or not whole.has_photometry.all():
-            curve = np.sort(posterior.dust.curve)[:, self._settings.particles // 2]
-            typical = TypicalStars(frac_mean, values["log_z"][:, 2], values["tau_v"][:, 2], curve)
-            of_spectra = self._photometer([fit.observation for fit in fits], spectra, typical)
-            either = of_spectra if rest is None else np.where(whole.has_photometry[:, None], rest, of_spectra)
-            rest = RestMagnitudes(*map(Estimate._make, either))
+        rest = self._rest_magnitudes(posterior, whole, spectra, frac_mean, values)
         values |= _rest_values(rest, values, distance_modulus)
 
         raised |= {
@@ -186,6 +180,19 @@ class Summarizer:
             QualityFlag.PHOTOMETRY_MISMATCH: ~whole.is_plausible,
         }
         return flag_bits(raised, self._quality.of_results(fits, spectra, values, metallicity_pdf))
+
+    def _rest_magnitudes(
+        self, posterior: Posterior, whole: WholeGalaxies, spectra: Spectra, frac_mean: Array, values: Values
+    ) -> RestMagnitudes:
+        """Those of the two regions, and for the galaxies that have none those of the spectrum."""
+        rest, others = whole.rest.copy(), np.flatnonzero([bands is None for bands in whole.bands])
+        if len(others):
+            curve = np.sort(posterior.dust.curve)[:, self._settings.particles // 2]
+            typical = TypicalStars(frac_mean, values["log_z"][:, 2], values["tau_v"][:, 2], curve)
+            observations = [posterior.fits[galaxy].observation for galaxy in others.tolist()]
+            apparent, k = self._photometer(observations, indexed(spectra, others), indexed(typical, others))
+            rest[:, others] = *apparent, *k
+        return RestMagnitudes(Estimate(*rest[:2]), Estimate(*rest[2:]))
 
 
 def cumulative_fractions(frac: Floats) -> Floats:

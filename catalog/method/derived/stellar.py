@@ -1,5 +1,6 @@
 """The quantities that follow from draws of the stars."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class _Amounts(NamedTuple):
 def _amounts(stars: Stars, distance_modulus: Array) -> _Amounts:
     log_formed = stars.log_mass_formed + (0.4 * distance_modulus[:, None]).astype(np.float32)
     recent = fraction_younger_than(stars.edges_gyr, stars.frac, SFR_SPAN_GYR)
-    log_rate = log10(np.maximum(recent, _LEAST_RECENT_FRACTION) / (SFR_SPAN_GYR * 1e9))
+    log_rate: Floats = log10(np.maximum(recent, _LEAST_RECENT_FRACTION)) - math.log10(SFR_SPAN_GYR * 1e9)
     log_surviving = log10(stars.surviving)
     return _Amounts(log_formed, log_formed + log_surviving, log_formed + log_rate, log_rate - log_surviving)
 

@@ -10,8 +10,6 @@ import numpy as np
 from catalog.method.arrays import Array, Floats, Mask, log10, stacked
 from catalog.method.derived.aperture import LARGEST_COLOUR_SHIFT, fiber_deficits_mag
 from catalog.method.derived.band_magnitudes import FittedBands, band_magnitudes, fitted_bands
-from catalog.method.derived.estimate import Estimate
-from catalog.method.derived.rest_frame import RestMagnitudes
 from catalog.method.inference.posterior import Posterior, Stars
 from catalog.method.photometry.sed import Totals, totals_of
 from catalog.method.photometry.whole_galaxy import REST_BANDS, Regions
@@ -36,7 +34,7 @@ class WholeGalaxies(NamedTuple):
     has_photometry: Mask
     is_plausible: Mask
     bands: list[BandFit | None]
-    rest: RestMagnitudes | None  # None where they come from the spectrum
+    rest: Array  # as `band_magnitudes` gives it; NaN where there is no BandFit
 
 
 class _Whole(NamedTuple):
@@ -97,7 +95,7 @@ class TwoRegions:
             has_photometry=np.array([one is not None for one in regions]),
             is_plausible=is_plausible,
             bands=[*map(bands.get, range(len(regions)))],
-            rest=RestMagnitudes(Estimate(*rest[:2]), Estimate(*rest[2:])),
+            rest=rest,
         )
 
 
@@ -123,7 +121,7 @@ def scaled_by_light(posterior: Posterior, settings: FitSettings) -> WholeGalaxie
         has_photometry=has_photometry,
         is_plausible=~is_implausible & ~(np.abs(deficits[:, 0] - deficit) > LARGEST_COLOUR_SHIFT),
         bands=[None] * len(deficit),
-        rest=None,
+        rest=np.full((4, len(deficit), len(REST_BANDS)), np.nan),
     )
 
 

@@ -4,11 +4,11 @@ Throughout, `edges_gyr` is (galaxies, cells + 1, draws or 1), oldest first, and 
 mass formed in each cell, (galaxies, cells, draws).
 """
 
-from itertools import pairwise
-
 import numpy as np
 
-from catalog.method.arrays import Array, Floats
+from catalog.method.arrays import Array, Floats, Table
+from catalog.method.kernels.compiled import kernel
+from catalog.method.kernels.lanes import WIDTH, fma, load, maximum, minimum, padded, store
 
 
 def mean_age_gyr(edges_gyr: Floats, frac: Floats) -> Floats:
@@ -23,17 +23,16 @@ def fraction_younger_than(edges_gyr: Floats, frac: Floats, age_gyr: float) -> Fl
 
 def binned_fractions(edges_gyr: Floats, frac: Floats, bin_edges_gyr: Array) -> Floats:
     """The share of the mass in each bin; (galaxies, bins, draws). The bins' edges run oldest first."""
-    binned = np.empty((len(frac), len(bin_edges_gyr) - 1, frac.shape[2]), np.float32)
-    inner_gyr = edges_gyr[:, 1:-1]
-    least_gyr, most_gyr = inner_gyr.min(axis=(0, 2)), inner_gyr.max(axis=(0, 2))
-    for index, (old_gyr, young_gyr) in enumerate(pairwise(bin_edges_gyr.tolist())):
-        # Only these cells reach into the bin, in any draw.
-        first, last = np.count_nonzero(least_gyr >= old_gyr), np.count_nonzero(most_gyr > young_gyr)
-        edges = edges_gyr[:, first : last + 2]
-        within = edges.clip(young_gyr, old_gyr)
-        shares = (within[:, :-1] - within[:, 1:]) / (edges[:, :-1] - edges[:, 1:])
-        (shares * frac[:, first : last + 1]).sum(axis=1, out=binned[:, index])
-    return binned.clip(0, 1, out=binned)
+    galaxies, _, draws = frac.shape
+
+    def as_table(values: Floats) -> Table:
+        table = np.zeros((*values.shape[:2], padded(draws)), np.float32)
+        table[..., :draws] = values
+        return table.reshape(-1, padded(draws))
+
+    binned = np.zeros((galaxies * (len(bin_edges_gyr) - 1), padded(draws)), np.float32)
+    _add_to_bins(as_table(edges_gyr), as_table(frac), bin_edges_gyr.astype(np.float32), binned)
+    return binned.reshape(galaxies, -1, padded(draws))[..., :draws].clip(0, 1)
 
 
 def formation_ages_gyr(edges_gyr: Floats, frac: Floats, shares: tuple[float, ...]) -> list[Floats]:
@@ -56,3 +55,19 @@ def running_sum(values: Floats) -> Floats:
     for index in range(1, values.shape[1]):
         sums[:, index] += sums[:, index - 1]
     return sums
+
+
+@kernel
+def _add_to_bins(edges_gyr: Table, frac: Table, bin_edges_gyr: Floats, binned: Table) -> None:
+    """Each table has the rows of one galaxy after another."""
+    galaxies = len(edges_gyr) - len(frac)  # each has one more edge than it has cells
+    cells, bins = len(frac) // galaxies, len(bin_edges_gyr) - 1
+    for row in range(len(frac)):
+        galaxy = row // cells
+        for start in range(0, frac.shape[1], WIDTH):
+            old, young = load(edges_gyr, row + galaxy, start), load(edges_gyr, row + galaxy + 1, start)
+            rate = load(frac, row, start) / (old - young)
+            for place in range(bins):
+                overlap = minimum(old, bin_edges_gyr[place]) - maximum(young, bin_edges_gyr[place + 1])
+                out = galaxy * bins + place
+                store(binned, out, start, fma(maximum(overlap, 0.0), rate, load(binned, out, start)))

@@ -26,43 +26,56 @@ class Trials(NamedTuple):
     scalable: Table
 
 
+class Target(NamedTuple):
+    """One galaxy's bands, free of Galactic dust, as the trials are compared with them."""
+
+    per_nmgy: np.float32  # the unit of the rows, in which squares stay within single precision
+    # The flux, its variance, the floor's square times the flux, the weight in the scale, and 1 for a band
+    # that is used. The columns are the bands, and padding.
+    rows: Table
+
+
 class Weighed(NamedTuple):
     """Each is (trials,), but the last."""
 
     weights: Floats
     scale: Floats
-    is_used: Mask  # (bands,): not set aside
+    is_used: Mask  # (padded bands,): usable, and not set aside
 
     @property
     def effective_trials(self) -> float:
         return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
 
 
-def weigh(trials: Trials, measured: Measurements) -> Weighed:
-    """The likelihood of each trial. The bands that none comes near are set aside, the worst first."""
-    bands = measured.is_usable.nonzero()[0]
-    flux, error = (np.array([measured.flux_nmgy, measured.error_nmgy]) / measured.transmission)[:, bands]
-    floor, sets_scale = measured.bands.error_floor[bands], measured.sets_scale[bands]
-    unit = float(flux[sets_scale].max())  # so that squares stay within single precision
-    flux, variance = flux / unit, (error / unit) ** 2
-    data = np.zeros((5, padded(int(bands[-1]) + 1)), np.float32)
-    data[1] = 1
-    data[:3, bands] = flux, variance, floor**2 * np.maximum(flux, 0)
-    data[3, bands[sets_scale]] = 1 / (variance + (floor * flux) ** 2)[sets_scale]
-    data[4, bands] = 1
+def target_of(measured: Measurements) -> Target:
+    """A band that is not usable has a flux of 0, a variance of 1 and no weight."""
+    flux, error = measured.flux_nmgy / measured.transmission, measured.error_nmgy / measured.transmission
+    per_nmgy, floor_squared = 1 / max(flux[measured.sets_scale].tolist()), measured.bands.error_floor**2
+    flux, variance = flux * per_nmgy, (error * per_nmgy) ** 2
+    from_floor = floor_squared * np.maximum(flux, 0)
+    scale_weight = measured.sets_scale / (variance + from_floor * flux)
+    rows = np.zeros((5, padded(len(flux))), np.float32)
+    rows[1] = 1
+    values = flux, variance, from_floor, scale_weight, measured.is_usable
+    np.copyto(rows[:, : len(flux)], values, where=measured.is_usable)
+    return Target(np.float32(per_nmgy), rows)
 
-    is_used = measured.is_usable.copy()
-    chi2, scale = np.empty((2, len(trials.scalable)), np.float32)
-    squares = np.empty((len(chi2), data.shape[1]), np.float32)
+
+def weigh(trials: Trials, target: Target) -> Weighed:
+    """The likelihood of each trial. The bands that none comes near are set aside, the worst first."""
+    rows, count = target.rows.copy(), len(trials.scalable)
+    scale_weight, is_used = rows[3], rows[4]
+    chi2, scale = np.empty(count, np.float32), np.empty(count, np.float32)
+    squares = np.empty((count, rows.shape[1]), np.float32)
     while True:
-        _fill_chi2(*trials, np.float32(1 / unit), data, scale, squares, chi2)
+        _fill_chi2(*trials, target.per_nmgy, rows, scale, squares, chi2)
         weights = np.exp(0.5 * (chi2.min() - chi2))
-        misfit = (weights @ squares) * data[4]
-        worst = int(misfit.argmax())
-        is_last_of_scale = data[3, worst] > 0 and np.count_nonzero(data[3]) == 1
+        misfit = (weights @ squares) * is_used
+        worst = misfit.argmax()
+        is_last_of_scale = scale_weight[worst] > 0 and np.count_nonzero(scale_weight) == 1
         if not misfit[worst] > _OUTLIER_SIGMAS**2 * weights.sum() or is_last_of_scale:
-            return Weighed(weights, scale, is_used)
-        is_used[worst], data[3:, worst] = False, 0
+            return Weighed(weights, scale, is_used > 0)
+        scale_weight[worst] = is_used[worst] = 0
 
 
 def resample(weighed: Weighed, parents: int, count: int, libraries: int) -> Integers:
@@ -75,7 +88,8 @@ def resample(weighed: Weighed, parents: int, count: int, libraries: int) -> Inte
         weighed = weighed._replace(weights=np.sqrt(weighed.weights + 1e-30))
     by_parent = weighed.weights.reshape(-1, parents).T
     running = np.zeros(by_parent.size + 1)
-    np.cumsum(by_parent + 1e-12, dtype=float, out=running[1:])
+    np.add(by_parent, 1e-12, out=running[1:].reshape(by_parent.shape))
+    running.cumsum(out=running)
     ends = running[_parts(parents, libraries) * by_parent.shape[1]]
     # Systematic resampling (Kitagawa 1996).
     chosen = running[1:].searchsorted(np.interp(np.arange(0.5, count), _parts(count, libraries), ends))
@@ -94,9 +108,8 @@ def _fill_chi2(
 ) -> None:
     """Fits each trial's scale by least squares, and then writes its squared residuals and -2 ln(likelihood).
 
-    The rows of `data` are the flux, its variance, the floor's square times the flux, the weight in the scale,
-    and 1 for a band that is used. The floor multiplies the geometric mean of model and data, which makes it
-    an error in magnitudes for a bright band, and leaves a faint band its error in flux.
+    `data` has a Target's rows. The floor multiplies the geometric mean of model and data, which makes it an
+    error in magnitudes for a bright band, and leaves a faint band its error in flux.
     """
     parent = -1
     for trial in range(len(scalable)):
@@ -112,6 +125,10 @@ def _fill_chi2(
         best = total(products) / total(norms)
         scale[trial] = best if best > 0 else 0.0
 
+    # In a loop of its own, the processor can work on several trials at once.
+    parent = -1
+    for trial in range(len(scalable)):
+        parent = parent + 1 if parent + 1 < len(known) else 0
         logs = full(0.0)
         for start in range(0, data.shape[1], WIDTH):
             model = fma(load(scalable, trial, start), scale[trial], load(known, parent, start)) * per_unit

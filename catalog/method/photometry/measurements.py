@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _ERROR_FLOORS = {
     0.15: 0.25, 0.23: 0.18, 0.36: 0.08, 0.45: 0.04, 0.8: 0.04, 0.92: 0.05,
     1.2: 0.14, 2.2: 0.18, 3.4: 0.25, 4.6: 0.28, 12: 0.4,
 }  # fmt: skip
+_LOG_FLOOR_AA, _FLOORS = np.log(1e4 * np.array([*_ERROR_FLOORS])), np.array([*_ERROR_FLOORS.values()])
 # Two bands in this range give a colour, and so describe the whole galaxy without the Petrosian magnitudes.
 _OPTICAL_AA = (4000.0, 8000.0)
 _STARLIGHT_AA = (3400.0, 25000.0)
@@ -108,9 +110,9 @@ def _petrosian_fluxes(observation: Observation) -> list[_PetrosianFlux]:
     """Those that are known, unless the given bands replace them. One whose band is given is named petro_*."""
     given, imaging = observation.photometry, observation.filters
     if given is not None:
-        mean_aa = np.array([_mean_wavelength_and_extinction(one)[0] for one in given.filters])
-        is_optical = (mean_aa > _OPTICAL_AA[0]) & (mean_aa < _OPTICAL_AA[1])
-        if (is_optical & ((given.flux_nmgy > 0) | (given.error_nmgy > 0))).sum() >= 2:
+        is_measured = ((given.flux_nmgy > 0) | (given.error_nmgy > 0)).tolist()
+        mean_aa = (_mean_wavelength_and_extinction(one)[0] for one in compress(given.filters, is_measured))
+        if sum(_OPTICAL_AA[0] < each < _OPTICAL_AA[1] for each in mean_aa) >= 2:
             return []
     each = zip(imaging.bands, _petrosian_names(imaging), observation.petrosian_mag, strict=True)
     return [
@@ -126,7 +128,7 @@ def _petrosian_fluxes(observation: Observation) -> list[_PetrosianFlux]:
 
 
 def _error_floor(wavelength_aa: Array) -> Array:
-    return np.interp(np.log(wavelength_aa / 1e4), np.log([*_ERROR_FLOORS]), [*_ERROR_FLOORS.values()])
+    return np.interp(np.log(wavelength_aa), _LOG_FLOOR_AA, _FLOORS)
 
 
 def _within(bands: BandSet, range_aa: tuple[float, float]) -> Mask:

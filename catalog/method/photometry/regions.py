@@ -5,12 +5,13 @@ show. So on the whole they are younger, poorer in metals and less dusty than the
 CALIFA (Gonzalez Delgado et al. 2015), but they are free to be otherwise.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from catalog.method.arrays import Floats, Integers, indexed
+from catalog.method.arrays import Floats, Integers, Table, indexed
+from catalog.method.kernels.compiled import kernel
+from catalog.method.kernels.lanes import WIDTH, exp, full, load, maximum, minimum, store
 from catalog.method.models.attenuation import Attenuation
 from catalog.method.photometry.sed import LOG_Z, Region, dust_spectrum_of
 from catalog.method.streams import Stream, generator
@@ -20,7 +21,7 @@ _LOG_HOT_STARS = (-4.1, 0.5)  # log10 of their Lsun per Msun formed over _OLD_GY
 _AGE_TILT = (0.4, 0.7)  # ln of the factor on the rate today, against that at the beginning
 _LOG_Z_CHANGE = (-0.15, 0.15)
 _OLD_GYR, _YOUNG_GYR = 3.0, 1.1
-_YOUNG_SCATTER_DEX = 0.25
+_YOUNG_SCATTER_DEX, _RECENT_CELLS = 0.25, 3
 # The chance that the fibre's young stars are central, so that the outskirts have only 1-100% of their share:
 # if there are few, as in the nuclear discs of ellipticals, and if there are many.
 _CENTRAL_CHANCES = (0.7, 0.15)
@@ -49,13 +50,23 @@ class Fibers(NamedTuple):
     sigma_v_kms: Floats  # (galaxies, 1)
 
 
+class Reshaping(NamedTuple):
+    """What turns a fibre's history into the outskirts'. Each is (rows or 1, draws)."""
+
+    age_tilt: Floats  # ln of the factor on the rate today, against that at the beginning
+    young_factor: Floats  # a further one on the cells within _YOUNG_GYR
+    disc_birthrate: Floats  # the added disc's rate over the mean rate of the rest
+    disc_age: Floats  # as a share of the oldest age
+    disc_recent_factor: Floats  # on its rate in the last _RECENT_CELLS
+
+
 class _Changes(NamedTuple):
     """Fixed draws of how the outskirts differ from the fibre."""
 
     age_tilt: Floats
     log_z: Floats
-    log_young_factor: Floats  # natural, like the next
-    log_central_factor: Floats
+    young_factor: Floats
+    central_factor: Floats
     central_draw: Floats
     disc_draw: Floats
     disc_birthrate: Floats
@@ -109,29 +120,21 @@ class RegionPriors:
         """
         change, unseen = indexed(self._changes, generations), indexed(self._outside, generations)
         edges_gyr = fibers.cell_edges_gyr
-        old, young, oldest_gyr = edges_gyr[:-1], edges_gyr[1:], edges_gyr[0]
         in_fiber = _birthrate(fibers.frac, edges_gyr)
         activity = _activity(in_fiber)
         is_central = change.central_draw < _between(*_CENTRAL_CHANCES, activity)
-        log_young_factor = change.log_young_factor + is_central * change.log_central_factor
-        log_factor = (1 - (old + young) / (2 * oldest_gyr)) * change.age_tilt
-        log_factor += (old <= _YOUNG_GYR).astype(np.float32) * log_young_factor
-        mass = np.exp(log_factor, out=log_factor)
-        mass *= fibers.frac
+        young_factor = change.young_factor * np.maximum(change.central_factor, ~is_central)
 
         has_no_gas = (1 - activity) * _DUSTY_TAU_V**2 / (_DUSTY_TAU_V**2 + fibers.tau_v**2)
         without_gas = np.interp(
             fibers.sigma_v_kms, [*_DISC_CHANCE_BY_SIGMA_KMS], [*_DISC_CHANCE_BY_SIGMA_KMS.values()]
         ).astype(np.float32)
         has_disc = change.disc_draw < _between(_DISC_CHANCE_WITH_GAS, without_gas, has_no_gas)
-        added = np.maximum(change.disc_birthrate - _INHERITED_SHARE * in_fiber, 0)
-        # Each cell's time since the disc began, times its rate.
-        disc = np.minimum(change.disc_age * oldest_gyr, old)
-        disc -= young
-        disc.clip(0, np.inf, out=disc)
-        disc *= has_disc * added * mass.sum(axis=0) / oldest_gyr
-        disc[-3:] *= change.disc_recent_factor
-        mass += disc
+        disc_birthrate = np.maximum(change.disc_birthrate - _INHERITED_SHARE * in_fiber, 0) * has_disc
+        reshaping = Reshaping(
+            change.age_tilt, young_factor, disc_birthrate, change.disc_age, change.disc_recent_factor
+        )
+        mass, disc = outskirts_mass(edges_gyr, fibers.frac, reshaping)
 
         birthrate = _birthrate(mass, edges_gyr)
         typical_tau_v = _OWN_TAU_V * _activity(birthrate) + _SHARE_OF_FIBER_TAU_V * fibers.tau_v
@@ -147,14 +150,37 @@ class RegionPriors:
         ), disc
 
 
+def outskirts_mass(cell_edges_gyr: Floats, frac: Floats, reshaping: Reshaping) -> tuple[Floats, Floats]:
+    """The mass in each cell, and the disc's part of it; each is (cells, rows, draws).
+
+    The first two arguments are as in Fibers. `reshaping` has a row for each galaxy, or any number of rows for
+    one galaxy. The draws must fill whole vectors.
+    """
+    cells, shape = len(frac), np.broadcast(*reshaping).shape
+    table = np.empty((len(reshaping), *shape), np.float32)
+    for row, values in zip(table, reshaping, strict=True):
+        row[:] = values
+    mass, disc = np.empty((2, cells, *shape), np.float32)
+    _fill_masses(
+        np.ascontiguousarray(cell_edges_gyr[..., 0].T),
+        np.ascontiguousarray(frac).reshape(cells, -1),
+        table.reshape(len(table), -1),
+        mass.reshape(cells, -1),
+        disc.reshape(cells, -1),
+    )
+    return mass, disc
+
+
 def _metallicity_places(log_z: Floats) -> Integers:
     """The nearest of LOG_Z to each."""
     steps = (log_z - float(LOG_Z[0])) * float(1 / (LOG_Z[1] - LOG_Z[0])) + 0.5
-    return np.minimum(np.maximum(steps, 0), len(LOG_Z) - 1).astype(np.int64)
+    return steps.clip(0, len(LOG_Z) - 1).astype(np.int64)
 
 
 def _old_mass(mass: Floats, cell_edges_gyr: Floats) -> Floats:
-    return np.einsum("c...,c...->...", mass, (cell_edges_gyr[1:] > _OLD_GYR).astype(np.float32))
+    is_old = cell_edges_gyr[1:] > _OLD_GYR
+    cells = np.count_nonzero(is_old.any(axis=(1, 2)))
+    return (mass[:cells] * is_old[:cells].astype(np.float32)).sum(axis=0)
 
 
 def _dust_spectrum(birthrate: Floats, unseen: _Unseen) -> Integers:
@@ -180,8 +206,8 @@ def _changes(rng: np.random.Generator, shape: tuple[int, int]) -> _Changes:
     return _Changes(
         age_tilt=_AGE_TILT[0] + _AGE_TILT[1] * normal[0],
         log_z=_LOG_Z_CHANGE[0] + _LOG_Z_CHANGE[1] * normal[1],
-        log_young_factor=math.log(10) * _YOUNG_SCATTER_DEX * normal[2],
-        log_central_factor=math.log(0.01) * uniform[0],
+        young_factor=10 ** (_YOUNG_SCATTER_DEX * normal[2]),
+        central_factor=10 ** (-2 * uniform[0]),
         central_draw=uniform[1],
         disc_draw=uniform[2],
         disc_birthrate=_DISC_BIRTHRATES[0] * (_DISC_BIRTHRATES[1] / _DISC_BIRTHRATES[0]) ** uniform[3],
@@ -210,3 +236,25 @@ def _unseen(rng: np.random.Generator, shape: tuple[int, ...]) -> _Unseen:
         passive_dust=dust_spectrum_of(choice(0.6, 0.25, 0.1, 0.05), choice(0.5, 0.5), choice(0.8, 0.2)),
         activity_threshold=_ACTIVE_BIRTHRATE * np.exp(normal[2]),
     )
+
+
+@kernel
+def _fill_masses(edges_gyr: Table, frac: Table, reshaping: Table, mass: Table, disc: Table) -> None:
+    """`edges_gyr` has a row for each galaxy. The columns of `frac` repeat as often as needed."""
+    cells, draws = len(frac), frac.shape[1] // len(edges_gyr)
+    for start in range(0, mass.shape[1], WIDTH):
+        parent = start % frac.shape[1]
+        edges = edges_gyr[parent // draws]
+        formed = full(0.0)
+        for cell in range(cells):
+            lateness = 1 - (edges[cell] + edges[cell + 1]) / (2 * edges[0])
+            stars = load(frac, cell, parent) * exp(load(reshaping, 0, start) * lateness)
+            stars = stars if edges[cell] > _YOUNG_GYR else stars * load(reshaping, 1, start)
+            store(mass, cell, start, stars)
+            formed = formed + stars
+        rate, began_gyr = load(reshaping, 2, start) * formed / edges[0], load(reshaping, 3, start) * edges[0]
+        for cell in range(cells):
+            added = maximum(minimum(began_gyr, edges[cell]) - edges[cell + 1], 0.0) * rate
+            added = added if cell < cells - _RECENT_CELLS else added * load(reshaping, 4, start)
+            store(disc, cell, start, added)
+            store(mass, cell, start, load(mass, cell, start) + added)

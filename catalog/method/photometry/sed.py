@@ -142,9 +142,9 @@ def region_light(tables: BandTables, region: Region) -> Table:
     return light
 
 
-def totals_of(light: Floats) -> Totals:
-    """From tables of light, (..., draws, columns); each is (..., draws)."""
-    return Totals(*(light[..., column] for column in range(_FIRST_TOTAL, _FIRST_ENERGY + 1)))
+def totals_of(light: Table) -> Totals:
+    """From a table of light; each is (draws,)."""
+    return Totals._make(light.T[_FIRST_TOTAL : _FIRST_ENERGY + 1])
 
 
 def dust_spectrum_of(pah: Integers, intensity: Integers, heated: Integers) -> Integers:

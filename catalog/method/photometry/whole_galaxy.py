@@ -19,7 +19,7 @@ from catalog.method.inference.posterior import LOG_LSUN_PER_FLUX_AT_10_PC, Poste
 from catalog.method.models.attenuation import Attenuation
 from catalog.method.models.broadband import broadband
 from catalog.method.photometry.bands import USUAL_BANDS
-from catalog.method.photometry.likelihood import Trials, Weighed, resample, weigh
+from catalog.method.photometry.likelihood import Target, Trials, Weighed, resample, target_of, weigh
 from catalog.method.photometry.measurements import Measurements
 from catalog.method.photometry.regions import Fibers, RegionPriors
 from catalog.method.photometry.sed import (
@@ -152,21 +152,21 @@ class WholeGalaxyFitter:
         first_trials: tuple[Region, Floats] | None,
     ) -> Regions:
         """`fiber` has one Msun in each draw, and a pool has no trials of the outskirts."""
-        light = region_light(tables, fiber)
-        mass = amounts.visual / totals_of(light).visual
-        light *= mass[:, None]
-        count, share = len(light), _fiber_share(light, measured)
+        light_per_msun = region_light(tables, fiber)
+        mass = amounts.visual / totals_of(light_per_msun).visual
+        light = light_per_msun * mass[:, None]
+        count, share, target = len(light), _fiber_share(light, measured), target_of(measured)
 
         if first_trials is None or share > _WHOLE_SHARE:
-            weighed = weigh(Trials(np.zeros_like(light[:1]), light), measured)
+            weighed = weigh(Trials(np.zeros_like(light[:1]), light), target)
             is_pool = count > self._draws
             chosen = resample(weighed, count, self._draws, self._libraries) if is_pool else np.arange(count)
             # What little light the spectrum lacks is like the rest. It may also have too much.
-            trials = _Outskirts(_chosen(fiber, np.arange(count), mass), np.zeros_like(fiber.mass), light)
-            scale = weighed.scale[chosen] - 1
+            trials = _Outskirts(fiber, np.zeros_like(fiber.mass), light_per_msun)
+            scale = (weighed.scale[chosen] - 1) * mass[chosen]
         else:
             trials = _Outskirts(*first_trials, region_light(tables, first_trials[0]))
-            trials, weighed = self._weigh_outskirts(trials, alone, light, tables, measured)
+            trials, weighed = self._weigh_outskirts(trials, alone, light, tables, target)
             chosen = resample(weighed, count, count, self._libraries)
             scale = weighed.scale[chosen]
 
@@ -175,7 +175,7 @@ class WholeGalaxyFitter:
         formed_factor = amounts.formed[parents] / mass
         return Regions(
             measured=measured,
-            is_used=weighed.is_used,
+            is_used=weighed.is_used[: len(measured.is_usable)],
             fiber_share=share,
             parents=parents,
             fiber=_chosen(fiber, parents, mass),
@@ -193,7 +193,7 @@ class WholeGalaxyFitter:
         alone: Fibers,
         fiber_light: Table,
         tables: BandTables,
-        measured: Measurements,
+        target: Target,
     ) -> tuple[_Outskirts, Weighed]:
         """Tries more generations than the first, until enough of the trials fit."""
         done, wanted = 1, math.ceil(_FIRST_TRIALS / self._draws)
@@ -204,7 +204,7 @@ class WholeGalaxyFitter:
                 trials = _Outskirts(
                     region, disc_mass.reshape(region.mass.shape), region_light(tables, region)
                 )
-            weighed = weigh(Trials(fiber_light, trials.light), measured)
+            weighed = weigh(Trials(fiber_light, trials.light), target)
             effective = weighed.effective_trials
             if not effective < _EFFECTIVE_TRIALS or wanted == self._most_generations:
                 return trials, weighed

@@ -35,6 +35,15 @@ def test_bins_recent_mass_and_formation_times(edges_gyr):
     assert_allclose(mean_age_gyr(*cells)[0], (edges_gyr[1:] + edges_gyr[:-1]) / 2 @ frac, rtol=1e-5)
 
 
+def test_each_galaxy_and_draw_is_binned_by_its_own_edges():
+    rng, bins_gyr = np.random.default_rng(2), np.array([13.5, 8, 4, 1, 0])
+    edges_gyr = np.sort(rng.uniform(0, 13.5, (3, 6, 21)).astype(np.float32), axis=1)[:, ::-1]
+    frac = rng.random((3, 5, 21), np.float32) / 5
+    within = edges_gyr[:, None].clip(bins_gyr[1:, None, None], bins_gyr[:-1, None, None])
+    plain = (np.diff(within, axis=2) * (frac / np.diff(edges_gyr, axis=1))[:, None]).sum(axis=2)
+    assert_allclose(binned_fractions(edges_gyr, frac, bins_gyr), plain, atol=1e-6)
+
+
 def test_percentiles_histograms_and_moments():
     rng = np.random.default_rng(7)
     frac = rng.dirichlet(np.ones(3), 256).T.astype(np.float32, order="C")
