@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from catalog.publish.figures.galaxy import GalaxyCanvas
@@ -40,6 +41,8 @@ class Painter:
         if isinstance(subject.data, Portrait):
             if (layout := subject.data.layout) not in self._canvases:
                 self._canvases[layout] = GalaxyCanvas(*layout)
+                # With a canvas of its own, the figure remembers the sizes of its labels.
+                FigureCanvasAgg(self._canvases[layout].figure)
             return self._canvases[layout].draw(subject.data, title=subject.title)
         return (
             quality_figure(subject.data)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sqlalchemy import Connection, select
@@ -13,7 +13,6 @@ from catalog.errors import CatalogError, UsageError
 from catalog.jobs.observations import load_observations
 from catalog.jobs.runs import Run, read_fitter
 from catalog.method.arrays import Array
-from catalog.method.fitter import Fitter
 from catalog.method.flags import QualityFlag
 from catalog.method.results import PERCENTILE_SUFFIXES, QUANTITIES, BandFit, FitDetail
 from catalog.method.settings import METHOD_VERSION
@@ -22,6 +21,9 @@ from catalog.publish.figures.history import History
 from catalog.publish.figures.photometry import WholeGalaxy
 from catalog.publish.figures.portrait import Observed, Portrait
 from catalog.publish.snapshot import Row, read_rows
+
+if TYPE_CHECKING:  # slow to import, so a report does that while its helpers draw
+    from catalog.method.fitter import Fitter
 
 _SHORTEST_AIR_AA = 2000
 _BY_NUMBER = (
@@ -78,12 +80,12 @@ def galaxy_title(galaxy: Row) -> str:
     return f"{galaxy_name(galaxy)}, z = {galaxy['z']:.4f}"
 
 
-def fitter_for(connection: Connection, run: Run) -> Fitter | None:
+def fitter_for(connection: Connection, run: Run) -> "Fitter | None":
     """None for a run of another method version, whose fits cannot be repeated."""
     return read_fitter(connection, run) if run.method_version == METHOD_VERSION else None
 
 
-def read_spectra(connection: Connection, galaxy: Row, fitter: Fitter | None) -> FitDetail | Observed:
+def read_spectra(connection: Connection, galaxy: Row, fitter: "Fitter | None") -> FitDetail | Observed:
     """Its fit again if that can be had, else its pixels alone."""
     key = galaxy["spectrum_id"]
     if fitter and galaxy["status"] == "done":

@@ -32,10 +32,10 @@ class GalaxyCanvas:
 
     def __init__(self, n_bins: int, has_bands: bool = False) -> None:
         heights = [10.4, photometry.HEIGHT_INCHES][: 1 + has_bands]
-        self._figure = style.NotebookFigure(figsize=(10, sum(heights)))
-        figure, *below = self._figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
+        self.figure = style.NotebookFigure(figsize=(10, sum(heights)))
+        figure, *below = self.figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
         figure.subplots_adjust(left=_MARGIN, right=0.98)
-        write = partial(self._figure.text, transform=figure.transSubfigure)
+        write = partial(self.figure.text, transform=figure.transSubfigure)
         self._title = write(_MARGIN, 0.974, "", fontsize=12, weight="bold", parse_math=False)
         self._headline = write(_MARGIN, 0.965, "", fontsize=9.5, va="top", linespacing=1.5)
         self._flags = write(_MARGIN, 0.916, "", fontsize=style.SMALL_POINTS)
@@ -52,11 +52,11 @@ class GalaxyCanvas:
         self._rows = [list(grids[0].subplots(squeeze=False).flat)]
         self._whole_galaxy = photometry.add_panels(*below) if has_bands else []
         self._rows += [list(grid.subplots(squeeze=False).flat) for grid in grids[1:]]
-        for axes in self._figure.axes:
+        for axes in self.figure.axes:
             style.tidy(axes)
 
     def draw(self, portrait: Portrait, *, title: str = "") -> Figure:
-        for axes in self._figure.axes:
+        for axes in self.figure.axes:
             for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
                 artist.remove()
         self._title.set_text(title)
@@ -73,7 +73,7 @@ class GalaxyCanvas:
         _draw_metallicity_pdf(metallicity, portrait)
         if portrait.whole_galaxy:
             photometry.draw_whole_galaxy(self._whole_galaxy, portrait.whole_galaxy, portrait.history)
-        return self._figure
+        return self.figure
 
 
 def _label_flux(panels: list[Axes], highest: float) -> None:
