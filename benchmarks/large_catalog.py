@@ -8,6 +8,7 @@ So `summarize` sums over all of them, and stacks only the originals; and the rep
 
 import argparse
 import random
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -23,6 +24,7 @@ from catalog.db.connection import Database, open_database
 from catalog.jobs.runs import get_run
 from catalog.jobs.work.worker import BATCH_SIZE
 
+_ADDED = 1000
 _CLAIMS = 30
 _LOOK_UPS = 50
 _PER_GALAXY_VIEWS = ("galaxies", "galaxy_fits", "galaxy_sfh", "galaxy_metallicity_pdf", "galaxy_posterior")
@@ -74,6 +76,14 @@ def print_look_ups(database: Database) -> None:
         print(f"  one galaxy in {view}: {times}")
 
 
+def print_timing(folder: Path, *command: object) -> str:
+    """Returns what the command said."""
+    timing = timed(*command, "--db", folder)
+    cost = f"{timing.seconds:.1f} s, {timing.cpu_s:.1f} s of CPU, {timing.peak_mb:.0f} MB"
+    print(f"  sfhcat {command[0]}: {cost}", flush=True)
+    return timing.output
+
+
 def measure(folder: Path, n_galaxies: int, out: Path) -> None:
     print(f"{n_galaxies:,} galaxies")
     with open_database(folder) as database:
@@ -82,12 +92,17 @@ def measure(folder: Path, n_galaxies: int, out: Path) -> None:
             connection.execute(text("VACUUM ANALYZE"))
             sizes = ", ".join(f"{name} {size:.0f}" for name, size in connection.execute(text(_TABLE_BYTES)))
         print(f"  bytes a row, with indexes: {sizes}")
+    shutil.rmtree(out, ignore_errors=True)
     report = ["report", out / "report", "--sheets", 0]
     for command in (["status"], ["summarize"], ["export", out / "export"], report):
-        timing = timed(*command, "--db", folder)
-        print(f"  sfhcat {command[0]}: {timing.seconds:.1f} s, {timing.peak_mb:.0f} MB", flush=True)
+        print_timing(folder, *command)
     exported_bytes = sum(path.stat().st_size for path in (out / "export").iterdir())
     print(f"  export: {exported_bytes / n_galaxies:.0f} bytes a galaxy")
+    with open_database(folder) as database:
+        replicate(database, n_galaxies + _ADDED, pixels=False, results=True)
+    print(f"  with {_ADDED:,} more:")
+    print_timing(folder, "summarize")
+    print("  " + print_timing(folder, "export", out / "export").splitlines()[-1])
     with open_database(folder) as database:
         print(f"  a claim of {BATCH_SIZE}: {claim_ms(database):.1f} ms")
         print_look_ups(database)

@@ -61,13 +61,8 @@ def together(timings: list[Timing]) -> Timing:
     )
 
 
-def exported_bytes(out: Path) -> dict[tuple[int, int], int]:
-    """The size of each file of the export, by its inode and the time at which it was written."""
-    paths = (path for path in out.rglob("*") if path.is_file())
-    files = (
-        path.stat() for path in paths if path.relative_to(out).parts[0] not in (INDEX_PAGE, REPORT_FOLDER)
-    )
-    return {(file.st_ino, file.st_mtime_ns): file.st_size for file in files}
+def exported_bytes(out: Path) -> int:
+    return sum(path.stat().st_size for path in out.iterdir() if path.name not in (INDEX_PAGE, REPORT_FOLDER))
 
 
 def build(bench: Bench, files_in: Path | None, count: int, part: int) -> None:
@@ -88,7 +83,7 @@ def build(bench: Bench, files_in: Path | None, count: int, part: int) -> None:
         record(name, count, bench.sfhcat(name, *rest))
     print(
         f"  the whole build: {describe(together(timings))}; {count / sum(peer_fits):.0f} times pPXF's rate\n"
-        f"  export: {sum(exported_bytes(bench.out).values()) / count / 1e3:.1f} kB a galaxy",
+        f"  export: {exported_bytes(bench.out) / count / 1e3:.1f} kB a galaxy",
         flush=True,
     )
     bench.check(count)
@@ -97,7 +92,7 @@ def build(bench: Bench, files_in: Path | None, count: int, part: int) -> None:
 def add(bench: Bench, files_in: Path | None, first: int, count: int) -> None:
     """The steps of a nightly `build`, each as a command of its own so that it can be timed."""
     print(f"{count:,} more", flush=True)
-    before, timings = exported_bytes(bench.out), []
+    timings = []
     with copies(bench, files_in, first, count) as folder:
         for name, rest in bench.steps(folder).items():
             timings.append(bench.sfhcat(name, *rest))
@@ -105,13 +100,7 @@ def add(bench: Bench, files_in: Path | None, first: int, count: int) -> None:
             if name == "summarize":
                 print(f"  from ingest to the refreshed summaries: {describe(together(timings))}", flush=True)
             if name == "export":
-                after = exported_bytes(bench.out)
-                written, total = sum(after[file] for file in after.keys() - before), sum(after.values())
-                print(
-                    f"  the export rewrote {written / 1e6:,.1f} of its {total / 1e6:,.1f} MB "
-                    f"({written / total:.1%})",
-                    flush=True,
-                )
+                print("    " + "\n    ".join(timings[-1].output.splitlines()[1:]), flush=True)  # what it kept
     bench.check(first + count)
 
 

@@ -1,4 +1,4 @@
-"""Stores the rows of the summary views. The functions of sql/functions compute them."""
+"""Stores the rows of the summary views. The functions of sql/functions make them from the sums."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +13,9 @@ from catalog.method.arrays import Array
 _SHARED = text(f"""
     SELECT CAST(ROW(
         :library_mass, :shifts,
-        CASE WHEN :name = 'cosmic' THEN sfhcat.density_gain(:run_id, array_agg(spectrum_id)) ELSE 0 END,
+        CASE WHEN :name = 'cosmic'
+            THEN sfhcat.density_gain(array_agg(log_mass), array_agg(weight * mass_formed)) ELSE 0
+        END,
         sfhcat.name_dominant(array_agg(spectrum_id), array_agg(weight * mass_formed), 'the mass formed')
     ) AS sfhcat.shared_sum)::text
     FROM sfhcat.summary_member WHERE {IN_SAMPLE}

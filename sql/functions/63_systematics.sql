@@ -24,20 +24,22 @@ $$;
 
 -- Masses that are too high also bring galaxies in across a selection's lower limit of mass, which more than
 -- doubles the error where the mass function is steep.
-CREATE FUNCTION sfhcat.density_gain(the_run integer, spectrum_ids bigint[]) RETURNS float8
-LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION sfhcat.density_gain(log_masses real[], masses float8[]) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     rim_dex CONSTANT float8 := 0.2;
+    lowest real;
+    highest real;
 BEGIN
+    SELECT min(log_mass), max(log_mass) INTO lowest, highest FROM unnest(log_masses) AS log_mass;
     RETURN (
         SELECT greatest(1, 1 + sum(mass * (enters - leaves)) / sum(mass) / rim_dex / ln(10))
         FROM (
             SELECT
-                weight * mass_formed AS mass,
-                (log_mass < min(log_mass) OVER () + rim_dex)::integer AS enters,
-                (log_mass > max(log_mass) OVER () - rim_dex)::integer AS leaves
-            FROM sfhcat.summary_member
-            WHERE run_id = the_run AND spectrum_id IN (SELECT unnest(spectrum_ids)) AND weight IS NOT NULL
+                mass,
+                (log_mass < lowest + rim_dex)::integer AS enters,
+                (log_mass > highest - rim_dex)::integer AS leaves
+            FROM (SELECT unnest(log_masses) AS log_mass, unnest(masses) AS mass) AS given
         ) AS member
     );
 END $$;
@@ -65,12 +67,12 @@ BEGIN
             HAVING count(w) > 0
         $query$, sums) INTO result.library_mass, result.shifts USING the_run, spectrum_ids, equally;
     END IF;
-    result.density_gain := CASE WHEN cosmic THEN sfhcat.density_gain(the_run, spectrum_ids) ELSE 0 END;
-    SELECT sfhcat.name_dominant(
-        array_agg(spectrum_id), array_agg(CASE WHEN equally THEN 1 ELSE weight END * mass_formed), 'the mass formed'
-    )
-    INTO result.dominant_note
-    FROM sfhcat.summary_member WHERE run_id = the_run AND spectrum_id IN (SELECT unnest(spectrum_ids));
+    SELECT
+        CASE WHEN cosmic THEN sfhcat.density_gain(array_agg(log_mass), array_agg(w * mass_formed)) ELSE 0 END,
+        sfhcat.name_dominant(array_agg(spectrum_id), array_agg(w * mass_formed), 'the mass formed')
+    INTO result.density_gain, result.dominant_note
+    FROM sfhcat.summary_member, LATERAL (SELECT CASE WHEN equally THEN 1 ELSE weight END AS w) AS weighed
+    WHERE run_id = the_run AND spectrum_id IN (SELECT unnest(spectrum_ids)) AND w IS NOT NULL;
     RETURN result;
 END $$;
 

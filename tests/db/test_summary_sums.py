@@ -123,7 +123,8 @@ def test_a_mass_limit_on_a_steep_mass_function_widens_the_density(known_fits):
     mass = alike(400) * 10 ** (log_mass[:, None] - 11)
     known_fits.add(mass, surviving=1.0, vmax=1e6 * 10 ** (3 * (log_mass - 10)))
     query = """
-        SELECT sfhcat.density_gain(id, ARRAY(SELECT generate_series(1, :count))) FROM sfhcat.run
+        SELECT sfhcat.density_gain(array_agg(log_mass), array_agg(weight * mass_formed))
+        FROM sfhcat.summary_member WHERE spectrum_id <= :count
     """
     one, all_of_them = (known_fits.query(query, count=count).iloc[0, 0] for count in (1, 400))
     # Mass per dex falls as M^-2, so the density above a limit goes as the cube of the mass scale.

@@ -16,7 +16,7 @@ from catalog.publish.export.earlier import EarlierExport, compare_parts
 from catalog.publish.export.reading import Source
 from tests.fixtures.varied import execute
 
-FIRST_IDS = range(0, 64, 4)
+FIRST_IDS = range(0, 64, 10)
 EVERY_PART = {(run, first) for run in ("default", "coarse") for first in FIRST_IDS}
 TASK = "(SELECT id FROM sfhcat.task WHERE spectrum_id = 22 AND run_id = 1)"
 
@@ -57,7 +57,7 @@ def test_after_many_changes_the_files_are_those_of_a_fresh_export(varied_catalog
         execute(
             database,
             """
-            DELETE FROM sfhcat.spectrum WHERE id BETWEEN 8 AND 11 OR id = 30;
+            DELETE FROM sfhcat.spectrum WHERE id BETWEEN 10 AND 19 OR id = 30;
             UPDATE sfhcat.task SET reason = 'short' WHERE status = 'failed';
             UPDATE sfhcat.fit SET d4000 = 9 WHERE spectrum_id = 45 AND run_id = 2;
             UPDATE sfhcat.galaxy SET vmax = 2 * vmax, is_agn = true;
@@ -69,7 +69,7 @@ def test_after_many_changes_the_files_are_those_of_a_fresh_export(varied_catalog
         again, fresh = (export(database, into, **options) for into in (folder, tmp_path / "fresh"))
     assert checksums(folder) == checksums(fresh.folder)
     assert again.rows == fresh.rows
-    assert fresh.kept_bytes == 0 < 0.1 * again.n_bytes < again.kept_bytes
+    assert fresh.kept_bytes == 0 < 0.02 * again.n_bytes < again.kept_bytes
 
 
 def test_a_damaged_file_is_written_anew_even_if_the_manifest_agrees_with_it(varied, first, folder):
@@ -97,7 +97,7 @@ def test_nothing_is_kept_of_another_version_or_by_an_edited_manifest(varied, fol
         patch.setattr(parts, "version", lambda _: "99")
         assert not is_believed()
     manifest = json.loads((folder / "manifest.json").read_text())
-    manifest["parts"]["digests"]["default"]["4"] = "0"
+    manifest["parts"]["digests"]["default"]["10"] = "0"
     for content in (manifest, manifest | {"parts": [1]}, {}):
         (folder / "manifest.json").write_text(json.dumps(content))
         assert not is_believed()

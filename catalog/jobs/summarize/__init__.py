@@ -69,18 +69,18 @@ def summarize(
 
 def _summarize_with_stacks(db: Database, run: Run, progress: Progress, pool: Pool) -> None:
     """The stacks are built in a thread, since the other steps mostly wait for the server."""
-    with Background() as background:
+    # There are few stacks, so one worker will do. It starts while they are built.
+    with (
+        fitting_alongside(db, run=run.name, workers=1, stacks_only=True) as fitting,
+        Background() as background,
+    ):
         fitter = background.submit(make_fitter, db, run)
         settings = _open(db, run)
         samples = stacked_samples(settings)
         built = background.submit(
             lambda: build_stacks(db, run, samples, fitter=fitter.result(), progress=background.tell_or_stop)
         )
-        # There are few stacks, so one worker will do. It starts while they are built.
-        with (
-            fitting_alongside(db, run=run.name, workers=1, stacks_only=True) as fitting,
-            db.engine.begin() as connection,
-        ):
+        with db.engine.begin() as connection:
             close_summary(
                 connection,
                 run,

@@ -41,13 +41,13 @@ _ROW_OF_TASK = {
 }
 _LIBRARIES = "model_library"
 _SEED = 0x5F4CA7_9E3779B9  # a float of zero hashes to the seed, and a NULL to 0
-# The table is NULL for anything else that a view uses, such as a function, and the column for a whole row.
+# The table is NULL for a function, or for what this role may not read. The column is NULL for a whole row.
 _USED_BY_VIEW = text("""
     SELECT relname, attname
     FROM pg_rewrite
     JOIN pg_depend ON classid = 'pg_rewrite'::regclass AND objid = pg_rewrite.oid AND refobjid <> ev_class
     LEFT JOIN pg_class ON refclassid = 'pg_class'::regclass AND pg_class.oid = refobjid
-        AND relnamespace = 'sfhcat'::regnamespace
+        AND relnamespace = 'sfhcat'::regnamespace AND has_table_privilege(pg_class.oid, 'SELECT')
     LEFT JOIN pg_attribute ON attrelid = pg_class.oid AND attnum = refobjsubid
     WHERE ev_class = CAST(:view AS regclass)
 """)
@@ -106,6 +106,7 @@ def read_digests(connection: Connection, source: Source, inputs: Inputs) -> Dige
         f"(SELECT hash_record_extended(ROW({', '.join(inputs.columns[table])}), {_SEED}) "
         f"FROM sfhcat.{table} WHERE {condition})"
         for table, condition in _ROW_OF_TASK.items()
+        if inputs.columns[table]
     )
     query = f"""
         SELECT (spectrum_id / {IDS_IN_A_PART} * {IDS_IN_A_PART})::text, encode(

@@ -14,6 +14,27 @@ LANGUAGE sql STABLE AS $$
     WHERE share > 0.2 + 1e-9
 $$;
 
+DROP FUNCTION sfhcat.density_gain;
+CREATE FUNCTION sfhcat.density_gain(log_masses real[], masses float8[]) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    rim_dex CONSTANT float8 := 0.2;
+    lowest real;
+    highest real;
+BEGIN
+    SELECT min(log_mass), max(log_mass) INTO lowest, highest FROM unnest(log_masses) AS log_mass;
+    RETURN (
+        SELECT greatest(1, 1 + sum(mass * (enters - leaves)) / sum(mass) / rim_dex / ln(10))
+        FROM (
+            SELECT
+                mass,
+                (log_mass < lowest + rim_dex)::integer AS enters,
+                (log_mass > highest - rim_dex)::integer AS leaves
+            FROM (SELECT unnest(log_masses) AS log_mass, unnest(masses) AS mass) AS given
+        ) AS member
+    );
+END $$;
+
 CREATE OR REPLACE FUNCTION sfhcat.sum_shared(the_run integer, spectrum_ids bigint[], cosmic boolean, equally boolean)
 RETURNS sfhcat.shared_sum LANGUAGE plpgsql STABLE SET jit = off AS $$
 DECLARE
@@ -37,12 +58,12 @@ BEGIN
             HAVING count(w) > 0
         $query$, sums) INTO result.library_mass, result.shifts USING the_run, spectrum_ids, equally;
     END IF;
-    result.density_gain := CASE WHEN cosmic THEN sfhcat.density_gain(the_run, spectrum_ids) ELSE 0 END;
-    SELECT sfhcat.name_dominant(
-        array_agg(spectrum_id), array_agg(CASE WHEN equally THEN 1 ELSE weight END * mass_formed), 'the mass formed'
-    )
-    INTO result.dominant_note
-    FROM sfhcat.summary_member WHERE run_id = the_run AND spectrum_id IN (SELECT unnest(spectrum_ids));
+    SELECT
+        CASE WHEN cosmic THEN sfhcat.density_gain(array_agg(log_mass), array_agg(w * mass_formed)) ELSE 0 END,
+        sfhcat.name_dominant(array_agg(spectrum_id), array_agg(w * mass_formed), 'the mass formed')
+    INTO result.density_gain, result.dominant_note
+    FROM sfhcat.summary_member, LATERAL (SELECT CASE WHEN equally THEN 1 ELSE weight END AS w) AS weighed
+    WHERE run_id = the_run AND spectrum_id IN (SELECT unnest(spectrum_ids)) AND w IS NOT NULL;
     RETURN result;
 END $$;
 
