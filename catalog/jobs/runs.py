@@ -28,7 +28,7 @@ from catalog.method.cosmology import Cosmology
 from catalog.method.imf import imf_of_masses
 from catalog.method.results import FRAC_PDF_EDGES
 from catalog.method.settings import METHOD_VERSION, FitSettings
-from ingest.models import ModelLibrary, shipped_library
+from ingest.models import shipped_library
 
 if TYPE_CHECKING:
     from catalog.method.fitter import Fitter
@@ -195,9 +195,9 @@ def _read_runs(connection: Connection) -> dict[str, Run]:
 def _insert(connection: Connection, name: str, chosen: Mapping[str, Any], models: Models) -> Run:
     names = [str(name) for name in choose_libraries(models, preset=FitSettings.from_dict(chosen).preset)]
     library_id, *other_library_ids = (find_library_id(connection, name) for name in names)
-    libraries = [load_library(connection, name) for name in names]
     if not models:
-        _require_shipped(names, libraries)
+        _require_shipped(names, stored_libraries(connection))
+    libraries = [load_library(connection, name) if models else shipped_library(name) for name in names]
     settings = settings_for(libraries, chosen)
     statement = insert(tables.run).values(
         name=name,
@@ -214,10 +214,10 @@ def _insert(connection: Connection, name: str, chosen: Mapping[str, Any], models
     return find_run(connection, name)
 
 
-def _require_shipped(names: list[str], libraries: list[ModelLibrary]) -> None:
+def _require_shipped(names: list[str], stored: Mapping[str, LibraryInfo]) -> None:
     """A catalog may hold a user's library under a name that was given to a shipped one later."""
-    for name, library in zip(names, libraries, strict=True):
-        if library.checksum != shipped_library(name).checksum:
+    for name in names:
+        if stored[name].checksum != shipped_library(name).checksum:
             raise CatalogError(
                 f"this catalog's library {name!r} is not the one that sfhcat ships under that name; "
                 "choose the run's libraries with `sfhcat run create --models`"
