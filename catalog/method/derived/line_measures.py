@@ -83,7 +83,7 @@ class LineMeasurer:
 
         power_law = np.array([one.emission.featureless.power_law for one in lines])
         power_law_error = np.array([fit.power_law_error for fit in fits])
-        light = np.array([row[self._at_power_law].mean() for row in continuum])
+        light = continuum.take(self._at_power_law, 1).mean(axis=1)
         return LineMeasures(
             flux=flux,
             ew_aa=ew_aa,

@@ -20,7 +20,7 @@ from catalog.method.models.library import StellarLibrary
 from catalog.method.observation import Observation
 from catalog.method.redshift.correlation import Correlator
 from catalog.method.redshift.search import RedshiftFinder, velocity_kms
-from catalog.method.redshift.templates import METAL_RICH, OLD, STAR_FORMING, running_sum, stellar_features
+from catalog.method.redshift.templates import METAL_RICH, OLD, STAR_FORMING, stellar_features, window_sums
 from catalog.method.spectrum.grid import RestGrid
 
 _POPULATIONS, _PIXEL_KMS = (OLD, STAR_FORMING), 250.0
@@ -59,6 +59,14 @@ class Findings(NamedTuple):
     lacks_features: Mask  # they are shown to be absent, and not just lost in the noise
 
 
+class _Coarse(NamedTuple):
+    """The residuals on the correlator's pixels."""
+
+    residual: Floats  # (galaxies, pixels), like the next
+    weights: Floats
+    cumulative: Array  # (2, galaxies, pixels + 1): the sums of their product, and of the weights
+
+
 class ResidualChecks:
     """For the spectra of one run. The templates are made from `library`."""
 
@@ -79,7 +87,9 @@ class ResidualChecks:
         tio = stellar_features(library, METAL_RICH, edges_aa, 2 * self._correlator.half_width)
         self._tio = np.pad(tio * (coarse_aa > _TIO_FROM_AA), (0, len(tio))).astype(np.float32)
         step_aa = edges_aa[_STEP_HALF_WIDTH + 1 : -_STEP_HALF_WIDTH - 1]
-        self._least_steps = np.array([*_LEAST_STEPS.values()])[np.searchsorted([*_LEAST_STEPS], step_aa)]
+        self._least_steps = np.array([*_LEAST_STEPS.values()], np.float32)[
+            np.searchsorted([*_LEAST_STEPS], step_aa)
+        ]
 
     def __call__(self, fits: Sequence[BestFit], spectra: Spectra) -> Findings:
         """One fault makes others seem present, so a galaxy is flagged for the likeliest cause alone."""
@@ -98,8 +108,8 @@ class ResidualChecks:
             (np.divide(spectra.stellar_flux, level) - 1) / dilution,
             weights * dilution**2 * spectra.weights * (line_share < _FAINT_LINE),
         )
-        residual, weights = self._coarse(np.divide(spectra.residual, level), weights, line_share)
-        stars, lines = self._other_sources(residual, weights, recession_kms)
+        coarse = self._coarse(np.divide(spectra.residual, level), weights, line_share)
+        stars, lines = self._other_sources(coarse, recession_kms)
 
         is_suspect = ~is_detected | (np.maximum(stars, lines).max(axis=1) > _SUSPECT_SIGMAS)
         better_z = np.full(len(fits), np.nan)
@@ -109,9 +119,9 @@ class ResidualChecks:
 
         is_local = np.abs(self._velocities_kms + recession_kms[:, None]) < _MILKY_WAY_KMS
         has_star = (stars * is_local).max(axis=1) > _FOREGROUND_SIGMAS
-        has_star |= self._has_tio(residual, weights, recession_kms) & ~lacks_features
+        has_star |= self._has_tio(coarse, recession_kms) & ~lacks_features
         has_star = np.where(is_wrong, np.abs(velocity_kms(better_z, 0.0)) < _MILKY_WAY_KMS, has_star)
-        has_step = self._has_step(residual, weights)
+        has_step = self._has_step(coarse)
         least_sigmas = np.where(has_step, _SECOND_STARS_BESIDE_STEP_SIGMAS, _SECOND_STARS_SIGMAS)
         is_second = (stars > least_sigmas[:, None]) | (lines > _SECOND_LINES_SIGMAS)
         has_second = (is_second & ~is_local).any(axis=1) & ~is_wrong
@@ -141,8 +151,8 @@ class ResidualChecks:
         is_weak = greatest_depth[:, _POPULATIONS.index(STAR_FORMING)] < _WEAKEST_FEATURES
         return (sigmas > _FEATURES_SIGMAS).any(axis=1), is_weak
 
-    def _coarse(self, residual: Floats, weights: Floats, line_share: Floats) -> tuple[Floats, Floats]:
-        """The residuals and their weights on the correlator's pixels. Strong lines have little weight."""
+    def _coarse(self, residual: Floats, weights: Floats, line_share: Floats) -> _Coarse:
+        """Strong lines have little weight."""
         nearby = line_share.copy()  # a line's profile is least sure in its wings
         for shift in (1, 2):
             np.maximum(nearby[:, shift:], line_share[:, :-shift], out=nearby[:, shift:])
@@ -152,16 +162,15 @@ class ResidualChecks:
         weighted = roots * np.clip(residual * roots, -_LARGEST_RESIDUAL_SIGMAS, _LARGEST_RESIDUAL_SIGMAS)
         sums = np.zeros((2, len(weights), weights.shape[1] + 1))
         np.cumsum([weighted, weights], axis=2, dtype=float, out=sums[..., 1:])
-        weighted, weights = np.diff(sums.take(self._bounds, 2)).astype(np.float32)
-        return weighted / (weights + 1e-9), weights
+        cumulative = sums.take(self._bounds, 2)
+        weighted, weights = np.diff(cumulative).astype(np.float32)
+        return _Coarse(weighted / (weights + 1e-9), weights, cumulative)
 
-    def _other_sources(
-        self, residual: Floats, weights: Floats, recession_kms: Array
-    ) -> tuple[Floats, Floats]:
+    def _other_sources(self, coarse: _Coarse, recession_kms: Array) -> tuple[Floats, Floats]:
         """The significance of other stars and of other lines at each velocity; each is (galaxies, shifts)."""
-        correlator = self._correlator
-        weighted, total = running_sum(np.array([residual * weights, weights]), correlator.half_width)
-        features = residual - (weighted / (total + 1e-6)).astype(np.float32)
+        correlator, (residual, weights, cumulative) = self._correlator, coarse
+        weighted, total = window_sums(cumulative, correlator.half_width).astype(np.float32)
+        features = residual - weighted / (total + 1e-6)
         is_possible = self._velocities_kms + recession_kms[:, None] > -_MILKY_WAY_KMS
         is_possible &= np.abs(self._velocities_kms) > _OWN_KMS
         stars = correlator.stars(features, weights)
@@ -185,8 +194,9 @@ class ResidualChecks:
         is_also_there = own > max(_DETECTED_CHI2, _LEAST_SHARE_OF_CHI2 * gain[best])
         return float(evidence.z[best]) if is_better and not is_also_there else np.nan
 
-    def _has_tio(self, residual: Floats, weights: Floats, recession_kms: Array) -> Mask:
+    def _has_tio(self, coarse: _Coarse, recession_kms: Array) -> Mask:
         """At a redshift of 0. A star's bands are too wide for the correlator."""
+        residual, weights, _ = coarse
         pixels = weights.shape[1]
         shifts = np.clip(np.rint(recession_kms / _PIXEL_KMS).astype(int), 0, pixels)
         bands = np.array([self._tio[shift : shift + pixels] for shift in shifts])
@@ -195,23 +205,23 @@ class ResidualChecks:
         least = np.maximum(_FOREGROUND_SIGMAS * np.sqrt(squares), _TIO_DEPTH * squares)
         return (products > least) & (recession_kms > _OWN_KMS + _MILKY_WAY_KMS)
 
-    def _has_step(self, residual: Floats, weights: Floats) -> Mask:
+    def _has_step(self, coarse: _Coarse) -> Mask:
         """Compares the mean residuals of two windows that meet, at every pixel."""
-        weighted, total = running_sum(np.array([residual * weights, weights]), _STEP_HALF_WIDTH)
+        weighted, total = window_sums(coarse.cumulative, _STEP_HALF_WIDTH).astype(np.float32)
         variance, width = 1 / (total + 1e-6), 2 * _STEP_HALF_WIDTH + 1
         mean = weighted * variance
         steps = mean[:, width:] - mean[:, :-width]
         errors = np.sqrt(variance[:, width:] + variance[:, :-width])
-        # Many spectra fall off at their ends, where no two cameras meet.
-        before = np.cumsum(weights > 0, axis=1)
-        to_an_end = np.minimum(before, before[:, -1:] - before)
-        is_inside = to_an_end[:, _STEP_HALF_WIDTH : -_STEP_HALF_WIDTH - 1] > 2 * width
-        excess = is_inside * (np.abs(steps) - _STEP_SIGMAS * errors - self._least_steps)
+        excess = np.abs(steps) - _STEP_SIGMAS * errors - self._least_steps
         has_step = excess.max(axis=1) > 0
         for galaxy in np.flatnonzero(has_step):
-            place = excess[galaxy].argmax()
+            # Many spectra fall off at their ends, where no two cameras meet.
+            before = np.cumsum(coarse.weights[galaxy] > 0)
+            to_an_end = np.minimum(before, before[-1] - before)[_STEP_HALF_WIDTH : -_STEP_HALF_WIDTH - 1]
+            inner_excess = excess[galaxy] * (to_an_end > 2 * width)
+            place = inner_excess.argmax()
             nearby = np.s_[galaxy, max(place - _BUMP_WINDOWS * width, 0) : place + _BUMP_WINDOWS * width]
             step = steps[galaxy, place]
             way_back = (-np.sign(step) * steps[nearby] - errors[nearby]).max()
-            has_step[galaxy] = way_back < _BUMP_SHARE * abs(step)
+            has_step[galaxy] = inner_excess[place] > 0 and way_back < _BUMP_SHARE * abs(step)
         return has_step

@@ -26,9 +26,11 @@ def binned_fractions(edges_gyr: Floats, frac: Floats, bin_edges_gyr: Array) -> F
     galaxies, _, draws = frac.shape
 
     def as_table(values: Floats) -> Table:
-        table = np.zeros((*values.shape[:2], padded(draws)), np.float32)
-        table[..., :draws] = values
-        return table.reshape(-1, padded(draws))
+        table = values
+        if values.shape[2] != padded(draws):
+            table = np.zeros((*values.shape[:2], padded(draws)), np.float32)
+            table[..., :draws] = values
+        return np.ascontiguousarray(table, np.float32).reshape(-1, padded(draws))
 
     binned = np.zeros((galaxies * (len(bin_edges_gyr) - 1), padded(draws)), np.float32)
     _add_to_bins(as_table(edges_gyr), as_table(frac), bin_edges_gyr.astype(np.float32), binned)

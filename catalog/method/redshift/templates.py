@@ -82,9 +82,13 @@ def gaussian(sigma_pixels: float) -> Array:
 
 def running_sum(values: np.ndarray, half_width: int) -> Array:
     """Over `half_width` pixels on either side of each, along the last axis."""
-    *batch, pixels = values.shape
-    width = 2 * half_width + 1
-    sums = np.zeros((*batch, pixels + width))
-    sums[..., half_width + 1 : half_width + 1 + pixels] = values
-    sums = sums.cumsum(axis=-1)
-    return sums[..., width:] - sums[..., :pixels]
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, dtype=float, out=sums[..., 1:])
+    return window_sums(sums, half_width)
+
+
+def window_sums(cumulative: Array, half_width: int) -> Array:
+    """Like `running_sum`, from the sums up to each edge of a pixel, the first of which is 0."""
+    pixels = cumulative.shape[-1] - 1
+    extended = cumulative.take(np.arange(-half_width, pixels + half_width + 1), -1, mode="clip")
+    return extended[..., -pixels:] - extended[..., :pixels]
