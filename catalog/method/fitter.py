@@ -35,7 +35,8 @@ from catalog.method.spectrum.prepare import Preparer
 from catalog.method.streams import calibration_errors
 
 _LOWEST_Z, _HIGHEST_Z = -0.01, 1.5
-_BATCH_GALAXIES = 16  # enough to share the cost of a numpy call, and few enough to stay in the cache
+# A batch is large enough to share the cost of each numpy call. More draws in it would only take memory.
+_BATCH_GALAXIES, _BATCH_DRAWS = 64, 32_768
 
 
 class Fitter:
@@ -82,10 +83,11 @@ class Fitter:
             starting: is told the place of each spectrum, just before a step that concerns it alone.
         """
         results: dict[int, FitSummary | Exception] = {}
-        for first in range(0, len(observations), _BATCH_GALAXIES):
+        size = min(_BATCH_GALAXIES, _BATCH_DRAWS // self.settings.particles)
+        for first in range(0, len(observations), size):
             with _arithmetic():
                 fits = {}
-                for place in range(first, min(first + _BATCH_GALAXIES, len(observations))):
+                for place in range(first, min(first + size, len(observations))):
                     starting(place)
                     try:
                         fits[place] = self._best_fit(observations[place])

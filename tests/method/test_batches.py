@@ -34,7 +34,8 @@ def galaxies(mock_survey):
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
-def test_a_result_does_not_depend_on_its_batch(request, galaxies, preset):
+def test_a_result_does_not_depend_on_its_batch(request, galaxies, preset, monkeypatch):
+    monkeypatch.setattr("catalog.method.fitter._BATCH_GALAXIES", 11)
     fitter = request.getfixturevalue(f"{preset}_fitter")
     mixed = [*galaxies[:17], replace(galaxies[17], photometry=None, petrosian_mag=[np.nan] * 3)]
     for observation, summary in zip(mixed, fitter.fit_many(mixed), strict=True):
