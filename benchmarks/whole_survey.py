@@ -100,17 +100,7 @@ def add(bench: Bench, files_in: Path | None, first: int, count: int) -> None:
             if name == "summarize":
                 print(f"  from ingest to the refreshed summaries: {describe(together(timings))}", flush=True)
             if name == "export":
-<<<<<<< Updated upstream
-                print("    " + "\n    ".join(timings[-1].output.splitlines()[1:]), flush=True)  # what it kept
-=======
-                after = exported_bytes(bench.out)
-                written, total = sum(after[file] for file in after.keys() - before), sum(after.values())
-                print(
-                    f"  the export wrote {written / 1e6:,.1f} of its {total / 1e6:,.1f} MB as new files, "
-                    f"and said: {' '.join(timings[-1].output.split())}",
-                    flush=True,
-                )
->>>>>>> Stashed changes
+                print("    " + "\n    ".join(timings[-1].output.splitlines()), flush=True)  # what it kept
     bench.check(first + count)
 
 
