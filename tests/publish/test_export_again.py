@@ -132,7 +132,7 @@ def test_a_change_shows_in_just_the_parts_that_it_touches(varied_catalog):
         # A view that comes to read another table is no longer kept.
         old = connection.scalar(text("SELECT pg_get_viewdef('galaxy_posterior')")).rstrip(";")
         new = f"{old} AND f.spectrum_id IN (SELECT spectrum_id FROM sfhcat.galaxy WHERE is_agn)"
-        connection.exec_driver_sql(f"CREATE OR REPLACE VIEW galaxy_posterior AS {new}")
+        connection.exec_driver_sql(f"CREATE OR REPLACE VIEW public.galaxy_posterior AS {new}")
         assert set(recipes) - set(inputs_of(connection)[0]) == {"galaxy_posterior"}
 
 
