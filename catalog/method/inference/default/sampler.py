@@ -76,7 +76,8 @@ class Sampler:
     def __init__(
         self, prior: Histories, metallicity_weights: Array, libraries: int, *, may_temper: bool
     ) -> None:
-        """
+        """For a run with this prior and this number of libraries.
+
         Args:
             metallicity_weights: their prior; shape (metallicities,).
             may_temper: widens a likelihood too sharp for the table, until a few dozen models share it.
